@@ -1,0 +1,1 @@
+"""Monte Carlo means within a tolerance, at a proved confidence."""

@@ -1,0 +1,1 @@
+"""The `dmc` command: it parses and prints."""

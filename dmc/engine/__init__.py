@@ -1,0 +1,1 @@
+"""The coordinator, its executors, checkpoints and the local cluster."""

@@ -1,0 +1,1 @@
+"""What a worker runs: streams, blocks, checks on samples, point sets."""
