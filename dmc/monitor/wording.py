@@ -1,0 +1,117 @@
+"""A snapshot in words, the same on a terminal, in a log, in a notebook and on the dashboard."""
+
+import math
+
+from dmc.monitor.snapshot import Snapshot
+
+_STATES = {
+    "waiting": "waiting for workers",
+    "met": "tolerance met",
+    "budget": "budget spent",
+}
+
+
+def format_seconds(seconds: float) -> str:
+    return f"{seconds:.1f} s"
+
+
+def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
+    return f"{value:.6g}", f"{low:.6g}", f"{high:.6g}"
+
+
+def printable(text: str, limit: int = 200) -> str:
+    """Users' text as one bounded line, with nothing in it that a terminal would obey."""
+    line = " ".join(text.split())
+    line = "".join(char if char.isprintable() else "?" for char in line[: limit + 1])
+    return line if len(line) <= limit else line[: limit - 3] + "..."
+
+
+def count(number: float) -> str:
+    """Three digits and a letter: 950, 12.3k, 4.56M, 7.89B, 1.00T."""
+    if number < 999.5 or not math.isfinite(number):
+        return f"{number:.3g}"
+    for letter in "kMBT":
+        number /= 1000
+        if number < 999.5:
+            return f"{number:#.3g}".rstrip(".") + letter
+    return f"{number * 1e12:.2e}"
+
+
+def fraction_done(snapshot: Snapshot) -> float:
+    """How full the progress bar is. It falls back when the method plans a further stage."""
+    if snapshot.cells is not None:
+        return snapshot.cells.done / max(snapshot.cells.total, 1)
+    if snapshot.status in ("met", "budget"):
+        return 1.0
+    return min(snapshot.n_samples / max(snapshot.n_planned, 1), 1.0)
+
+
+def state(snapshot: Snapshot) -> str:
+    if snapshot.status != "running":
+        return _STATES.get(snapshot.status, snapshot.status)
+    return printable(snapshot.stage) or "starting"
+
+
+def samples(snapshot: Snapshot) -> str:
+    drawn = count(snapshot.n_samples)
+    if snapshot.finished or snapshot.cells is not None or snapshot.n_planned < snapshot.n_samples:
+        return drawn
+    return f"{drawn} of {count(snapshot.n_planned)}"
+
+
+def cells(snapshot: Snapshot) -> str:
+    if snapshot.cells is None:
+        return ""
+    failed = f" ({snapshot.cells.failed:,} failed)" if snapshot.cells.failed else ""
+    return f"{snapshot.cells.done:,} of {snapshot.cells.total:,} cells{failed}"
+
+
+def rate(snapshot: Snapshot) -> str:
+    """The present rate, or the average of a finished run."""
+    if snapshot.finished and snapshot.seconds > 0:
+        return f"{count(snapshot.n_samples / snapshot.seconds)}/s"
+    return f"{count(snapshot.rate)}/s" if snapshot.rate > 0 else ""
+
+
+def time_left(snapshot: Snapshot) -> str:
+    left = snapshot.seconds_left
+    if snapshot.finished or left is None or not math.isfinite(left):
+        return ""
+    return format_seconds(left)
+
+
+def elapsed(snapshot: Snapshot) -> str:
+    return format_seconds(snapshot.seconds)
+
+
+def value_and_band(snapshot: Snapshot) -> tuple[str, str]:
+    """The running value, and its band with the word that says how far to trust it."""
+    if not math.isfinite(snapshot.value):
+        return "", ""
+    if not (math.isfinite(snapshot.low) and math.isfinite(snapshot.high)):
+        return f"{snapshot.value:.6g}", "no interval" if snapshot.finished else "provisional"
+    value, low, high = format_interval(snapshot.value, snapshot.low, snapshot.high)
+    unproved = "not proved" if snapshot.finished else "provisional"
+    return value, f"[{low}, {high}] {'proved' if snapshot.proved else unproved}"
+
+
+def answer(snapshot: Snapshot) -> str:
+    """What the run has found so far: its value, or how many cells are done."""
+    value, band = value_and_band(snapshot)
+    if not value:
+        return cells(snapshot)
+    which = f" (first of {snapshot.outputs} outputs)" if snapshot.outputs > 1 else ""
+    return f"{value} {band}{which}"
+
+
+def pace(snapshot: Snapshot) -> list[str]:
+    """Phrases on how far the run has come and how fast it goes."""
+    left = time_left(snapshot)
+    phrases = [
+        f"{samples(snapshot)} samples",
+        rate(snapshot),
+        f"{left} left" if left else "",
+        f"took {elapsed(snapshot)}" if snapshot.finished else "",
+        f"tasks drawn again: {snapshot.redrawn:,}" if snapshot.redrawn else "",
+    ]
+    return [phrase for phrase in phrases if phrase]

@@ -1,0 +1,40 @@
+"""Made-up snapshots, for the states that a real run reaches only by luck."""
+
+from dataclasses import replace
+from math import nan, prod
+
+from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot
+
+RUNNING = Snapshot(
+    run_id="1abc",
+    name="call",
+    method="Rounds",
+    status="running",
+    stage="mean",
+    n_samples=2_500_000,
+    n_planned=10_000_000,
+    seconds=6.0,
+    rate=500_000.0,
+    seconds_left=15.0,
+    workers=2,
+    threads=2,
+    redrawn=0,
+    outputs=1,
+    value=7.9656,
+    low=7.9444,
+    high=7.9868,
+    tolerance=0.01,
+    proved=False,
+)
+
+
+def snapshot(**changes):
+    return replace(RUNNING, **changes)
+
+
+def sweep_snapshot(shape, finished, **changes):
+    axes = {f"axis{i}": [str(label) for label in range(size)] for i, size in enumerate(shape)}
+    finished = [FinishedCell(*cell) for cell in finished]
+    failed = sum(cell.status == "failed" for cell in finished)
+    cells = Cells(axes, prod(shape), len(finished), failed, finished)
+    return snapshot(value=nan, low=nan, high=nan, tolerance=nan, cells=cells, **changes)
