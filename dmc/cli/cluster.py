@@ -1,0 +1,168 @@
+"""The options that say where a command runs, and the client that they lead to."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dmc.engine.local import DASHBOARD_PORT, local_cluster
+
+if TYPE_CHECKING:
+    from distributed import Client, Security
+
+
+@dataclasses.dataclass(frozen=True)
+class ClusterOptions:
+    workers: int | None = None
+    scheduler: str | None = None
+    scheduler_file: Path | None = None
+    tls_dir: Path | None = None
+    tls_ca_file: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    wait_for_workers: int = 0
+    connect_timeout: float = 5
+    dashboard_port: int = DASHBOARD_PORT
+
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--workers": {
+        "type": click.IntRange(1, 4096),
+        "metavar": "N",
+        "help": "Start this many worker processes here. [default: one a core]",
+    },
+    "--scheduler": {
+        "metavar": "ADDRESS",
+        "help": "Use a running cluster, such as tls://head:8786. "
+        "[default: DASK_SCHEDULER_ADDRESS or Dask's configuration, if set]",
+    },
+    "--scheduler-file": {
+        "type": click.Path(dir_okay=False, path_type=Path),
+        "help": "Use the cluster whose scheduler wrote this file.",
+    },
+    "--tls-dir": {
+        "type": click.Path(exists=True, file_okay=False, path_type=Path),
+        "help": "A folder from `dmc certs`: stands for the next three options.",
+    },
+    "--tls-ca-file": {"type": _FILE, "help": "The certificate of the cluster's authority."},
+    "--tls-cert": {"type": _FILE, "help": "This client's certificate."},
+    "--tls-key": {"type": _FILE, "help": "This client's private key."},
+    "--wait-for-workers": {
+        "type": click.IntRange(min=0),
+        "default": 0,
+        "metavar": "N",
+        "help": "Start only when this many workers have joined.",
+    },
+    "--connect-timeout": {
+        "type": click.FloatRange(0, 86400, min_open=True),
+        "default": ClusterOptions.connect_timeout,
+        "show_default": True,
+        "metavar": "SECONDS",
+        "help": "How long to wait for the scheduler, or for its file.",
+    },
+    "--dashboard-port": {
+        "type": click.IntRange(0, 65535),
+        "default": DASHBOARD_PORT,
+        "show_default": True,
+        "metavar": "PORT",
+        "help": "The local cluster's dashboard, on 127.0.0.1; a free port if this one is in use.",
+    },
+}
+
+
+def cluster_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the cluster's options to a command, which gets them as one keyword, `cluster`."""
+
+    @functools.wraps(command)
+    def with_cluster(*args: Any, **options: Any) -> Any:
+        names = (field.name for field in dataclasses.fields(ClusterOptions))
+        cluster = ClusterOptions(**{name: options.pop(name) for name in names})
+        _check(cluster)
+        return command(*args, cluster=cluster, **options)
+
+    for flag, settings in reversed(_OPTIONS.items()):
+        with_cluster = click.option(flag, **settings)(with_cluster)
+    return with_cluster
+
+
+def _check(cluster: ClusterOptions) -> None:
+    places = (cluster.workers, cluster.scheduler, cluster.scheduler_file)
+    if sum(place is not None for place in places) > 1:
+        raise click.UsageError("Give only one of --workers, --scheduler and --scheduler-file.")
+    if cluster.scheduler is not None and not cluster.scheduler.strip():
+        raise click.UsageError("--scheduler is empty. Give an address, such as tls://head:8786.")
+    if not cluster.connect_timeout > 0:
+        raise click.UsageError("--connect-timeout must be a positive number of seconds.")
+
+
+@contextlib.contextmanager
+def open_cluster(cluster: ClusterOptions) -> Iterator[Client]:
+    """A client of the cluster that the options or Dask's configuration name, else of a new one."""
+    from dmc.engine.connect import connect
+
+    address = _address(cluster)
+    opened: contextlib.AbstractContextManager[Client]
+    if address is None:
+        _check_local(cluster)
+        opened = local_cluster(cluster.workers, dashboard_port=cluster.dashboard_port)
+    else:
+        opened = connect(address, _security(cluster), cluster.connect_timeout)
+    with opened as client:
+        _wait_for_workers(client, cluster.wait_for_workers)
+        yield client
+
+
+def _address(cluster: ClusterOptions) -> str | None:
+    import dask
+
+    from dmc.engine.connect import address_in_file
+
+    if cluster.workers is not None:
+        return None
+    if cluster.scheduler_file is not None:
+        return address_in_file(cluster.scheduler_file, cluster.connect_timeout)
+    return cluster.scheduler or dask.config.get("scheduler-address", None) or None
+
+
+def _check_local(cluster: ClusterOptions) -> None:
+    from dask.system import CPU_COUNT
+
+    if cluster.tls_dir or cluster.tls_ca_file or cluster.tls_cert or cluster.tls_key:
+        raise click.UsageError("The TLS options need --scheduler or --scheduler-file.")
+    if cluster.wait_for_workers > (workers := cluster.workers or CPU_COUNT):
+        raise click.UsageError(
+            f"--wait-for-workers {cluster.wait_for_workers} would wait for ever: the local cluster "
+            f"has {workers}. Raise --workers, or give --scheduler."
+        )
+
+
+def _security(cluster: ClusterOptions) -> Security:
+    """The files that the options name; Dask fills in the rest from its configuration."""
+    from distributed import Security
+
+    files = {}
+    for setting, path, name in (
+        ("tls_ca_file", cluster.tls_ca_file, "ca.pem"),
+        ("tls_client_cert", cluster.tls_cert, "client.pem"),
+        ("tls_client_key", cluster.tls_key, "client.key"),
+    ):
+        if path or cluster.tls_dir:
+            files[setting] = str(path or Path(cluster.tls_dir or "", name))
+    return Security(require_encryption=True, **files) if files else Security()
+
+
+def _wait_for_workers(client: Client, wanted: int) -> None:
+    reported = None
+    while wanted and (present := len(client.nthreads())) < wanted:
+        if present != reported:
+            click.echo(f"Waiting for workers: {present} of {wanted}.", err=True)
+            reported = present
+        time.sleep(0.25)

@@ -1,0 +1,89 @@
+"""A Dask cluster on this machine."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import numbers
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from dmc.errors import SettingError, SettingTypeError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+DASHBOARD_PORT = 8787
+
+
+@contextlib.contextmanager
+def local_cluster(
+    n_workers: int | None = None, *, dashboard_port: int | None = DASHBOARD_PORT
+) -> Iterator[Client]:
+    """Start worker processes on this machine, and give a client that runs use by default.
+
+    Each worker has one thread and is replaced if it dies. Everything listens on 127.0.0.1 alone.
+    Leaving the block ends the workers at once, also in the middle of a task. The script needs no
+    ``if __name__ == "__main__"`` guard. What a sampler prints goes to standard error.
+
+    Parameters
+    ----------
+    n_workers
+        The number of processes. By default, one for each core that this process may use.
+    dashboard_port
+        The port of Dask's dashboard; a free one is taken if this is 0 or in use. The address is
+        ``client.dashboard_link``. With `None` there is no dashboard, and the start is quicker.
+
+    Examples
+    --------
+    >>> with dmc.local_cluster(4):  # doctest: +SKIP
+    ...     result = dmc.estimate(sampler, abs_tol=1e-3)
+    """
+    from dask.system import CPU_COUNT
+    from distributed import Client, Scheduler, Security, SpecCluster
+
+    from dmc.engine.local_worker import WorkerProcess
+
+    n_workers = CPU_COUNT if n_workers is None else n_workers
+    _check_integer("n_workers", n_workers, range(4097))
+    if dashboard_port is not None:
+        _check_integer("dashboard_port", dashboard_port, range(65536))
+    # Dask's configuration may ask for TLS, with the certificates of some other cluster.
+    security = Security(require_encryption=False, tls_ca_file=None)
+    scheduler = {
+        "host": "127.0.0.1",
+        "port": 0,
+        "protocol": "tcp://",
+        "security": security,
+        "dashboard": dashboard_port is not None,
+        # Dask opens this port even with no dashboard, by default on every interface.
+        "dashboard_address": f"127.0.0.1:{dashboard_port or 0}",
+    }
+    worker = {"cls": WorkerProcess, "options": {"nthreads": 1}}
+    with contextlib.ExitStack() as stack:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": scheduler},
+                worker=worker,
+                security=security,
+                silence_logs=logging.CRITICAL,
+                name="dmc",
+            )
+        stack.enter_context(cluster)
+        cluster.scale(n_workers)
+        cluster.sync(_started, cluster)
+        yield stack.enter_context(Client(cluster, security=security))
+
+
+async def _started(cluster: Any) -> None:
+    await cluster
+
+
+def _check_integer(name: str, value: object, allowed: range) -> None:
+    message = f"{name} must be an integer from {allowed[0]} to {allowed[-1]}, not {value!r}."
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise SettingTypeError(message)
+    if int(value) not in allowed:
+        raise SettingError(message)
