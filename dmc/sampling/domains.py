@@ -1,0 +1,104 @@
+"""Where an integrand's points come from: a box, independent distributions, or a normal law.
+
+Arrays hold a coordinate in each row, so the integrand gets their transpose, whose columns are
+contiguous: `x[:, j]` and `x.sum(axis=1)` are several times faster that way.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Domain(Protocol):
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def volume(self) -> float:
+        """What turns the integrand's mean into its integral."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """n independent points, with shape (dimension, n)."""
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        """Map points of the open unit cube, keeping their order. May overwrite its argument."""
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    low: np.ndarray
+    width: np.ndarray
+    volume: float
+
+    @property
+    def dimension(self) -> int:
+        return len(self.low)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return self.from_unit(rng.random((self.dimension, n)))
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        return _stretch(unit, self.width, self.low)
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """mean + factor·Z. `factor` is a matrix, or a vector if the coordinates are independent."""
+
+    mean: np.ndarray
+    factor: np.ndarray
+    volume = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.mean)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return self._from_standard(rng.standard_normal((self.dimension, n)))
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        return self._from_standard(ndtri(unit, out=unit))
+
+    def _from_standard(self, z: np.ndarray) -> np.ndarray:
+        if self.factor.ndim == 1:
+            return _stretch(z, self.factor, self.mean)
+        return self.factor @ z + self.mean[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Independent:
+    """A SciPy distribution for each coordinate, of the classic kind or the newer one."""
+
+    marginals: tuple[Any, ...]
+    volume = 1.0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.marginals)
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        x = np.empty((self.dimension, n))
+        for row, law in zip(x, self.marginals, strict=True):
+            classic = hasattr(law, "rvs")
+            row[:] = law.rvs(size=n, random_state=rng) if classic else law.sample(n, rng=rng)
+        return x
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        for row, law in zip(unit, self.marginals, strict=True):
+            row[:] = quantile(law, row)
+        return unit
+
+
+def quantile(law: Any, probability: Any) -> Any:
+    return law.ppf(probability) if hasattr(law, "ppf") else law.icdf(probability)
+
+
+def _stretch(x: np.ndarray, scale: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    if (scale != 1).any():
+        x *= scale[:, None]
+    if offset.any():
+        x += offset[:, None]
+    return x
