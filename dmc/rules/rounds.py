@@ -1,0 +1,48 @@
+"""The default method: rounds certified from their own moments, under a kurtosis bound."""
+
+from dataclasses import dataclass, replace
+
+from dmc import settings
+from dmc.rules.findings import constant_warnings, kurtosis_doubts
+from dmc.rules.planning import ScaledCertificate, certified_rounds
+from dmc.rules.protocol import Goal, Method, Rule
+from dmc.theory.certificate import least_certified_size, width_factor
+
+
+@dataclass(frozen=True)
+class Rounds(Method):
+    """A guaranteed mean at close to the central limit theorem's cost, for any tolerance.
+
+    Pilots plan a round; the round's own mean and variance then prove its interval.
+
+    Parameters
+    ----------
+    kurtosis
+        The assumed bound on E(Y − μ)⁴/σ⁴, which is 3 for a normal law and about 1/p for an event
+        of probability p. A run takes at least about 30 times this many samples, so lower it for a
+        slow simulator with light tails.
+    """
+
+    kurtosis: float = 1000.0
+
+    def __post_init__(self) -> None:
+        settings.store(self, kurtosis=settings.kurtosis_bound(self.kurtosis))
+
+    def assumption(self, goal: Goal) -> str:
+        return f"The samples are independent, with a kurtosis of at most {self.kurtosis:g}."
+
+    def rule(self, goal: Goal) -> Rule:
+        outcome = yield from certified_rounds(goal, _KurtosisCertificate(self.kurtosis))
+        doubts = kurtosis_doubts(outcome.moments, self.kurtosis, "Rounds")
+        return replace(outcome, doubts=doubts, warnings=constant_warnings(outcome.moments))
+
+
+@dataclass(frozen=True)
+class _KurtosisCertificate(ScaledCertificate):
+    kurtosis: float
+
+    def least(self, risk: float) -> int:
+        return least_certified_size(risk, self.kurtosis)
+
+    def factor(self, n: int, risk: float) -> float:
+        return width_factor(n, risk, self.kurtosis)
