@@ -1,0 +1,1 @@
+"""Checkpoints: the file, what identifies a run, and the records of its cells."""
