@@ -22,6 +22,7 @@ Observer = Callable[[Snapshot], object]
 # Seconds that a run must last to get a display that nobody asked for, and one that was asked for.
 _UNASKED_DELAY = 1.0
 _ASKED_DELAY = 0.1
+_LINK_TIMEOUT = 10.0
 
 
 @contextmanager
@@ -44,7 +45,14 @@ def observing(
 
 def page_link(client: Client | None) -> str | None:
     """Put dmc's page on the cluster's dashboard and return its address, or None if that fails."""
-    return None
+    if client is None or not _dashboard_wanted():
+        return None
+    try:
+        from dmc.monitor.dashboard.channel import channel_of
+
+        return channel_of(client).link(_LINK_TIMEOUT)
+    except Exception:  # The run's one warning will say why.
+        return None
 
 
 class _Audience:
@@ -89,7 +97,31 @@ def _observers(progress: bool | Observer | None, client: Client | None) -> dict[
         observers["The progress callback"] = progress
     elif progress or progress is None:
         observers["The progress display"] = _Display(asked=bool(progress))
+    if client is not None and _dashboard_wanted():
+        observers["The dashboard page (DASK_DMC__DASHBOARD=False turns it off)"] = _Page(client)
     return observers
+
+
+def _dashboard_wanted() -> bool:
+    import dask.config
+
+    return bool(dask.config.get("dmc.dashboard", True))
+
+
+class _Page:
+    """Connects at the first snapshot, where a fault costs a warning and not the run."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._report: Observer | None = None
+
+    def __call__(self, snapshot: Snapshot) -> None:
+        if self._report is None:
+            from dmc.monitor.dashboard.channel import channel_of
+            from dmc.monitor.dashboard.report import Reporter
+
+            self._report = Reporter(channel_of(self._client).send)
+        self._report(snapshot)
 
 
 class _Display:

@@ -47,6 +47,8 @@ def fraction_done(snapshot: Snapshot) -> float:
 
 
 def state(snapshot: Snapshot) -> str:
+    if snapshot.status in ("met", "budget") and snapshot.cells and snapshot.cells.failed:
+        return "finished with failures"
     if snapshot.status != "running":
         return _STATES.get(snapshot.status, snapshot.status)
     return printable(snapshot.stage) or "starting"
@@ -57,13 +59,6 @@ def samples(snapshot: Snapshot) -> str:
     if snapshot.finished or snapshot.cells is not None or snapshot.n_planned < snapshot.n_samples:
         return drawn
     return f"{drawn} of {count(snapshot.n_planned)}"
-
-
-def cells(snapshot: Snapshot) -> str:
-    if snapshot.cells is None:
-        return ""
-    failed = f" ({snapshot.cells.failed:,} failed)" if snapshot.cells.failed else ""
-    return f"{snapshot.cells.done:,} of {snapshot.cells.total:,} cells{failed}"
 
 
 def rate(snapshot: Snapshot) -> str:
@@ -84,8 +79,11 @@ def elapsed(snapshot: Snapshot) -> str:
     return format_seconds(snapshot.seconds)
 
 
-def value_and_band(snapshot: Snapshot) -> tuple[str, str]:
-    """The running value, and its band with the word that says how far to trust it."""
+def headline(snapshot: Snapshot) -> tuple[str, str]:
+    """The value with its band and how far to trust that, or the cells done with those failed."""
+    if cells := snapshot.cells:
+        failed = f"({cells.failed:,} failed)" if cells.failed else ""
+        return f"{cells.done:,} of {cells.total:,} cells", failed
     if not math.isfinite(snapshot.value):
         return "", ""
     if not (math.isfinite(snapshot.low) and math.isfinite(snapshot.high)):
@@ -97,11 +95,10 @@ def value_and_band(snapshot: Snapshot) -> tuple[str, str]:
 
 def answer(snapshot: Snapshot) -> str:
     """What the run has found so far: its value, or how many cells are done."""
-    value, band = value_and_band(snapshot)
-    if not value:
-        return cells(snapshot)
-    which = f" (first of {snapshot.outputs} outputs)" if snapshot.outputs > 1 else ""
-    return f"{value} {band}{which}"
+    text = " ".join(headline(snapshot)).strip()
+    if text and snapshot.cells is None and snapshot.outputs > 1:
+        return f"{text} (first of {snapshot.outputs} outputs)"
+    return text
 
 
 def pace(snapshot: Snapshot) -> list[str]:

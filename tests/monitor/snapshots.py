@@ -3,6 +3,7 @@
 from dataclasses import replace
 from math import nan, prod
 
+from dmc.monitor.observers import observing
 from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot
 
 RUNNING = Snapshot(
@@ -38,3 +39,9 @@ def sweep_snapshot(shape, finished, **changes):
     failed = sum(cell.status == "failed" for cell in finished)
     cells = Cells(axes, prod(shape), len(finished), failed, finished)
     return snapshot(value=nan, low=nan, high=nan, tolerance=nan, cells=cells, **changes)
+
+
+def play(snapshots, progress=False, client=None):
+    with observing(progress, client) as observe:
+        for each in snapshots:
+            observe(each)

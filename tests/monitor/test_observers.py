@@ -6,7 +6,7 @@ import pytest
 
 from dmc import errors
 from dmc.monitor.observers import observing
-from tests.monitor.snapshots import snapshot
+from tests.monitor.snapshots import play, snapshot
 
 
 def test_a_callback_gets_every_snapshot_and_replaces_the_display(capsys):
@@ -19,9 +19,8 @@ def test_a_callback_gets_every_snapshot_and_replaces_the_display(capsys):
 
 
 def test_a_callback_that_raises_costs_one_warning():
-    with pytest.warns(errors.Warning) as caught, observing(lambda _: 1 / 0, None) as observe:
-        for _ in range(3):
-            observe(snapshot())
+    with pytest.warns(errors.Warning) as caught:
+        play([snapshot()] * 3, progress=lambda _: 1 / 0)
     (warning,) = caught
     assert "progress callback" in str(warning.message)
     assert "ZeroDivisionError" in str(warning.message)

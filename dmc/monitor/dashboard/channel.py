@@ -1,0 +1,98 @@
+"""Carries reports from a client to its scheduler, without ever making the run wait.
+
+Reports ride on the client's own stream of messages. So they arrive in order, the last one arrives
+before the news that the client has closed, and the scheduler keeps no log of them, as it would
+with `log_event`.
+"""
+
+import asyncio
+import weakref
+from collections import deque
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+from distributed import Client
+from distributed.batched import BatchedSend
+from distributed.comm import CommClosedError
+from distributed.protocol.pickle import dumps
+
+from dmc.monitor.dashboard.plugin import OPERATION, Monitor
+
+_MOST_WAITING = 1000
+
+
+class Channel:
+    """One for each client. Its state changes only on the client's event loop."""
+
+    def __init__(self, client: Client) -> None:
+        self.failure: Exception | None = None
+        self.failure_told = False
+        self._client = weakref.proxy(client)
+        self._waiting: deque[str] = deque(maxlen=_MOST_WAITING)
+        self._stream: BatchedSend | None = None  # one whose scheduler has the plugin
+        self._installing: asyncio.Future[None] | None = None
+
+    def send(self, report: str) -> None:
+        """Queue a report. Raises, once for each client, if the page could not be installed."""
+        if self.failure is None:
+            if self._client.status == "running":
+                self._client.loop.add_callback(self._post, report)
+        elif not self.failure_told:
+            self.failure_told = True
+            raise self.failure
+
+    def link(self, timeout: float) -> str | None:
+        """Install the page and return its address."""
+        loop = self._client.loop.asyncio_loop
+        return asyncio.run_coroutine_threadsafe(self._link(), loop).result(timeout)
+
+    async def _link(self) -> str | None:
+        await self._install()
+        status_page = self._client.dashboard_link
+        if self._stream is None or not status_page:
+            return None
+        url = urlsplit(status_page)
+        return url._replace(path=url.path.rstrip("/").removesuffix("/status") + "/dmc").geturl()
+
+    def _post(self, report: str) -> None:
+        self._waiting.append(report)
+        with suppress(ReferenceError):
+            # A scheduler drops a client that names an unknown operation. A new stream may lead to
+            # a new scheduler, so nothing is sent on it until the plugin is known to be there.
+            if self._stream is self._client.scheduler_comm:
+                self._flush()
+            elif self.failure is None and (self._installing is None or self._installing.done()):
+                self._installing = asyncio.ensure_future(self._install())
+
+    async def _install(self) -> None:
+        stream = None
+        try:
+            stream = self._client.scheduler_comm
+            await self._client.scheduler.register_scheduler_plugin(
+                plugin=dumps(Monitor()), name=Monitor.name, idempotent=True
+            )
+        except Exception as error:
+            # A lost connection is the run's to report, and says nothing about the page.
+            if stream is not None and not stream.closed() and _is_running(self._client):
+                self.failure = error
+        else:
+            self._stream = stream
+            self._flush()
+
+    def _flush(self) -> None:
+        with suppress(CommClosedError):
+            while self._waiting and self._stream is not None:
+                self._stream.send({"op": OPERATION, "report": self._waiting.popleft()})
+
+
+def _is_running(client: Client) -> bool:
+    with suppress(ReferenceError):
+        return client.status == "running"
+    return False
+
+
+_channels: weakref.WeakKeyDictionary[Client, Channel] = weakref.WeakKeyDictionary()
+
+
+def channel_of(client: Client) -> Channel:
+    return _channels.get(client) or _channels.setdefault(client, Channel(client))

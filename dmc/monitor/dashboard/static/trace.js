@@ -1,0 +1,140 @@
+// The running mean of an estimate, with its band and its tolerance.
+
+import { html, label, labelWidth, legendEntry, svg, ticks } from "./draw.js";
+
+const HEIGHT = 250;
+const TOP = 8;
+const BOTTOM = HEIGHT - 26;
+const RIGHT_MARGIN = 14;
+
+export function drawTrace(figure, run) {
+  const points = run.history.seconds.map((_, i) =>
+    Object.fromEntries(Object.entries(run.history).map(([name, column]) => [name, column[i]])),
+  );
+  if (points.length === 0) {
+    figure.replaceChildren(html("p", { class: "no-plot" }, "No value so far"));
+    return;
+  }
+  const width = figure.clientWidth;
+  const frame = makeFrame(width, points, run.tolerance);
+  // A nested picture clips the wide bands of the first moments.
+  const area = { x: 0, y: TOP, width, height: BOTTOM - TOP };
+  const clipped = svg("svg", { ...area, viewBox: Object.values(area).join(" ") });
+  clipped.append(...bands(points, frame), ...toleranceLines(points.at(-1), run.tolerance, frame));
+  clipped.append(...meanLine(points, frame));
+  const description = { role: "img", "aria-label": "The running mean and its band over time" };
+  figure.replaceChildren(
+    svg("svg", { width, height: HEIGHT, ...description }, hatching(), ...axes(frame), clipped),
+    legend(points, run),
+  );
+}
+
+const hasBand = (point) => point.low !== null && point.high !== null;
+
+// Centred on the latest value, and wide enough for the tolerance and the later part of the run.
+function verticalRange(points, tolerance) {
+  const centre = points.at(-1).value;
+  const distances = points
+    .slice(Math.floor(points.length / 4))
+    .flatMap((point) => [point.value, point.low, point.high])
+    .filter((value) => value !== null)
+    .map((value) => Math.abs(value - centre));
+  const reach = Math.max(1.15 * Math.max(...distances), 2 * (tolerance ?? 0));
+  const visible = Math.max(reach || Math.abs(centre) / 10 || 1, Math.abs(centre) * 1e-14);
+  return [centre - visible, centre + visible];
+}
+
+function makeFrame(width, points, tolerance) {
+  const [low, high] = verticalRange(points, tolerance);
+  const yTicks = ticks(low, high, 6);
+  const left = labelWidth(yTicks.map((tick) => tick.text)) + 10;
+  const right = width - RIGHT_MARGIN;
+  const end = points.at(-1).seconds || 1;
+  const [unit, unitName] = end > 7200 ? [3600, "h"] : end > 180 ? [60, "min"] : [1, "s"];
+  const xTicks = ticks(0, end / unit, Math.max(3, Math.floor(width / 90))).map((tick) => ({
+    value: tick.value * unit,
+    text: `${tick.text} ${unitName}`,
+  }));
+  const x = (seconds) => left + ((right - left) * seconds) / end;
+  const share = (value) => Math.min(Math.max((value - low) / (high - low), -50), 50);
+  const y = (value) => BOTTOM - (BOTTOM - TOP) * share(value);
+  return { x, y, left, right, xTicks, yTicks };
+}
+
+function axes({ x, y, left, right, xTicks, yTicks }) {
+  return [
+    ...yTicks.flatMap(({ value, text }) => [
+      svg("path", { class: "grid", d: `M${left},${y(value)}H${right}` }),
+      label(left - 6, y(value), "end", text),
+    ]),
+    ...xTicks.flatMap(({ value, text }) => [
+      svg("path", { class: "grid", d: `M${x(value)},${TOP}V${BOTTOM}` }),
+      label(x(value), BOTTOM + 12, x(value) > right - 12 ? "end" : "middle", text),
+    ]),
+  ];
+}
+
+// One shape for each stretch of provisional or of proved points, and a bar for a proved end.
+function bands(points, { x, y }) {
+  const stretches = [];
+  points.forEach((point, i) => {
+    if (!hasBand(point)) return;
+    const before = points[i - 1];
+    if (!before || !hasBand(before) || before.proved !== point.proved) stretches.push([]);
+    stretches.at(-1).push(point);
+  });
+  const shapes = stretches.map((stretch) => {
+    const edge = (side) => stretch.map((point) => `${x(point.seconds)},${y(point[side])}`);
+    const outline = [...edge("high"), ...edge("low").reverse()].join(" ");
+    const kind = stretch[0].proved ? "proved-band" : "provisional";
+    return svg("polygon", { class: kind, points: outline });
+  });
+  const last = points.at(-1);
+  if (!last.proved || !hasBand(last)) return shapes;
+  return [...shapes, errorBar(x(last.seconds), y(last.high), y(last.low))];
+}
+
+function errorBar(x, top, bottom) {
+  const d = `M${x - 6},${top}h12M${x},${top}V${bottom}M${x - 6},${bottom}h12`;
+  return svg("path", { class: "proved-bar", d });
+}
+
+function toleranceLines(last, tolerance, { y, left, right }) {
+  if (!tolerance) return [];
+  return [last.value - tolerance, last.value + tolerance].map((value) =>
+    svg("path", { class: "tolerance", d: `M${left},${y(value)}H${right}` }),
+  );
+}
+
+function meanLine(points, { x, y }) {
+  const last = points.at(-1);
+  const line = points.map((point) => `${x(point.seconds)},${y(point.value)}`).join(" ");
+  return [
+    svg("polyline", { class: "mean", points: line }),
+    svg("circle", { class: "latest", cx: x(last.seconds), cy: y(last.value), r: 4 }),
+  ];
+}
+
+function hatching() {
+  const tile = { width: 6, height: 6, patternUnits: "userSpaceOnUse" };
+  const stripe = svg("path", { class: "hatch", d: "M3,0V6" });
+  return svg("pattern", { id: "hatch", patternTransform: "rotate(45)", ...tile }, stripe);
+}
+
+function legend(points, run) {
+  const line = (kind) => svg("path", { class: kind, d: "M0,7H22" });
+  const mean = run.outputs > 1 ? `running mean (first of ${run.outputs} outputs)` : "running mean";
+  const entries = [legendEntry(line("mean"), mean)];
+  if (points.some((point) => hasBand(point) && !point.proved)) {
+    const patch = svg("rect", { class: "provisional", x: 1, y: 1, width: 20, height: 12 });
+    entries.push(legendEntry(patch, "provisional band, not proved"));
+  }
+  if (points.some((point) => point.proved)) {
+    entries.push(legendEntry(errorBar(11, 2, 12), "proved interval"));
+  }
+  if (run.tolerance) {
+    const text = `tolerance ±${Number(run.tolerance.toPrecision(3))}`;
+    entries.push(legendEntry(line("tolerance"), text));
+  }
+  return html("figcaption", {}, ...entries);
+}

@@ -1,0 +1,137 @@
+import io
+import re
+import sys
+from contextlib import redirect_stderr
+from math import nan
+
+import pytest
+
+from dmc.monitor import wording
+from dmc.monitor.observers import observing
+from tests.monitor.snapshots import play, snapshot, sweep_snapshot
+
+HOSTILE = "[red]<img src=x>\x1b[2J\nname"
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture(autouse=True)
+def wide_colour_terminal(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "100")
+
+
+def on_terminal(snapshots, progress=None):
+    with redirect_stderr(Terminal()) as screen:
+        play(snapshots, progress)
+    return screen.getvalue()
+
+
+def plain(text):
+    return re.sub(r"\x1b\[[?\d;]*[a-zA-Z]", "", text)
+
+
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [(0, "0"), (999, "999"), (999.7, "1.00k"), (123_456, "123k"), (999_999, "1.00M")],
+)
+def test_counts_have_three_digits(number, text):
+    assert wording.count(number) == text
+
+
+def test_only_a_proved_interval_is_called_proved():
+    assert wording.answer(snapshot()).endswith("] provisional")
+    assert wording.answer(snapshot(status="met")).endswith("] not proved")
+    assert wording.answer(snapshot(status="met", proved=True)).endswith("] proved")
+    assert wording.answer(snapshot(outputs=3)).endswith("(first of 3 outputs)")
+    assert wording.answer(snapshot(value=nan, outputs=3)) == ""
+
+
+def test_a_terminal_shows_stage_samples_rate_value_and_time_left():
+    text = plain(on_terminal([snapshot(warnings=("heavy tails",))]))
+    for part in ("mean", "25%", "2.50M of 10.0M", "500k/s", "7.96", "s left", "heavy tails"):
+        assert part in text
+
+
+def test_a_terminal_shows_a_sweep():
+    cells = [(0, "met", 1.0), (1, "failed", nan)]
+    assert "2 of 6 cells (1 failed)" in on_terminal([sweep_snapshot((2, 3), cells)])
+
+
+def test_a_terminal_obeys_nothing_in_a_name():
+    text = on_terminal([snapshot(name=HOSTILE)])
+    assert "[red]<img src=x>?[2J name" in text
+    assert "\x1b[2J" not in text
+
+
+def test_when_a_terminal_stays_blank():
+    assert on_terminal([snapshot(seconds=0.9)]) == ""
+    assert on_terminal([snapshot(seconds=0.9)], progress=True) != ""
+    assert on_terminal([snapshot()], progress=False) == ""
+
+
+def test_what_the_user_prints_stays_in_the_pipe(capsys):
+    with redirect_stderr(Terminal()) as screen:
+        with observing(True, None) as observe:
+            observe(snapshot())
+            print("mine")
+        assert sys.stderr is screen
+    assert capsys.readouterr().out == "mine\n"
+
+
+def test_simultaneous_runs_take_turns_on_a_terminal():
+    with redirect_stderr(Terminal()) as screen, observing(True, None) as second:
+        with observing(True, None) as first:
+            first(snapshot(name="first"))
+            second(snapshot(name="second"))
+            assert "second" not in screen.getvalue()
+        second(snapshot(name="second"))
+        assert "second" in screen.getvalue()
+
+
+def test_a_log_gets_a_few_plain_lines_an_hour(capsys):
+    hour = [snapshot(name=HOSTILE, seconds=float(second)) for second in range(3600)]
+    play([*hour, snapshot(status="met", seconds=3600.0)], progress=True)
+    out, err = capsys.readouterr()
+    lines = err.split("\n")[:-1]
+    assert out == ""
+    assert 12 <= len(lines) <= 20
+    assert all(line.startswith("dmc ") and line.isprintable() for line in lines)
+    assert "tolerance met" in lines[-1]
+
+
+def test_a_log_hears_promptly_that_the_workers_are_gone(capsys):
+    running = [snapshot(seconds=float(second)) for second in range(1000)]
+    play([*running, snapshot(seconds=1000.0, status="waiting")], progress=True)
+    assert "waiting for workers" in capsys.readouterr().err
+
+
+def test_a_log_gets_nothing_unless_asked(capsys):
+    play([snapshot(seconds=100.0)], progress=None)
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.slow
+def test_a_notebook_gets_one_output_that_is_updated(tmp_path, monkeypatch):
+    pytest.importorskip("ipykernel")
+    from jupyter_client.manager import run_kernel
+
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    cell = f"""
+from tests.monitor.snapshots import play, snapshot
+steps = [snapshot(name={HOSTILE!r}, seconds=s) for s in (0.5, 1.0, 1.2, 2.0)]
+play([*steps, snapshot(status="met", seconds=2.1)], progress=None)
+"""
+    messages = []
+    with run_kernel() as kernel:
+        reply = kernel.execute_interactive(cell, output_hook=messages.append, timeout=60)
+    assert reply["content"]["status"] == "ok"
+    shown = [each for each in messages if each["msg_type"].endswith("display_data")]
+    assert [each["msg_type"] for each in shown] == ["display_data"] + ["update_display_data"] * 2
+    first, _, last = (each["content"]["data"]["text/html"] for each in shown)
+    assert "&lt;img src=x&gt;" in first
+    assert "<img" not in first
+    assert "tolerance met" in last
