@@ -21,8 +21,8 @@ BITS = 32
 
 
 def weights(dimensions: int) -> list[float]:
-    """γ_j. They decay slowly, as an integrand's inputs often matter about equally."""
-    return [1 / j for j in range(1, dimensions + 1)]
+    """γ_j: nearly level at first, as a few inputs often matter about equally, then summable."""
+    return [min(2 / j**0.5, 32 / j**1.5) for j in range(1, dimensions + 1)]
 
 
 def bernoulli(x: np.ndarray) -> np.ndarray:
