@@ -1,0 +1,1 @@
+"""Parameters as people type and save them: `--grid` options, and CSV, TSV and xlsx files."""

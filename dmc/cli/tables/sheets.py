@@ -1,0 +1,154 @@
+"""From a file's bytes to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from dmc.errors import SettingError
+
+_MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932", "cp949"]
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_ODD_SPACES = re.compile("[\xa0\u2009\u202f]")
+_UNCOMPUTED = object()
+_PADDING = " \t\r\n\0\ufeff\u200b\u3000"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A workbook's sheet, or a text file split at one separator. An empty cell is ""."""
+
+    rows: list[tuple[int, list[Any]]]  # those that hold something, numbered as a spreadsheet does
+    name: str = ""
+    separator: str = ""
+    fault: str = ""  # why the rows stop short of the file's end
+
+
+def is_workbook(data: bytes) -> bool:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SettingError(
+            "It is an old Excel file or has a password. Save it as plain xlsx or as CSV."
+        )
+    return data.startswith(b"PK\x03\x04")
+
+
+def workbook_sheets(data: bytes) -> list[Sheet]:
+    """Return the visible sheets."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+            books = [
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+                for computed in (True, False)
+            ]
+            pairs = zip(*(book.worksheets for book in books), strict=True)
+            return [_sheet(*pair) for pair in pairs if pair[0].sheet_state == "visible"]
+    except Exception as error:  # zipfile, XML and openpyxl each have errors of their own
+        raise SettingError(
+            f"It is not a readable xlsx workbook ({error}). Save it again, as xlsx or CSV."
+        ) from None
+
+
+def text_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
+    """Return the text split at each separator that it may use."""
+    text = re.sub(r"(?m)^```\w*(?=\s*$)", "", _decode(data, encoding))  # pasted from Markdown
+    if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
+        return [_split(text, declared[1])]
+    # A semicolon is always tried: it keeps a lone column of decimal commas whole.
+    return [_split(text, mark) for mark in ",\t;|" if mark in text or mark in ",;"]
+
+
+def check_known(cell: Any, place: str) -> None:
+    """Refuse a cell whose value the file does not settle."""
+    if cell is _UNCOMPUTED:
+        raise SettingError(
+            f"{place} is a formula with no stored result. Open the file in a spreadsheet and "
+            "save it again."
+        )
+    if not isinstance(cell, str) or not _UNDECODED.search(cell):
+        return
+    # A few words are too little to tell code pages apart, so the user is shown the candidates.
+    raw = cell.encode("utf-8", "surrogateescape")
+    guesses = {page: raw.decode(page, "replace") for page in _CODE_PAGES}
+    shown = "".join(
+        f"\n  --encoding {page:<9}  {text!r}" for page, text in guesses.items() if "�" not in text
+    )
+    raise SettingError(
+        f"{place} is not UTF-8, and the file does not say which code page it is in. "
+        f"Save it as UTF-8, or pass the encoding that reads it rightly:{shown}"
+    )
+
+
+def _decode(data: bytes, encoding: str | None) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and data.count(0) > len(data) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    if encoding is None:
+        # Other bytes are kept for `check_known`: in a title they do no harm.
+        return data.decode("utf-8", "surrogateescape")
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise SettingError(f"{encoding!r} is no encoding. Try one such as cp1252.") from None
+    except UnicodeError as error:
+        raise SettingError(f"It is not {encoding} ({error}). Save it as UTF-8.") from None
+
+
+def _split(text: str, separator: str) -> Sheet:
+    # Spaces after a closing quote are harmless, but a strict reader refuses them.
+    mark = re.escape(separator)
+    text = re.sub(rf'(?<=[^"{mark}\s])" +(?=[{mark}\r\n]|$)', '"', text)
+    lines = io.StringIO(text, newline=None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows, number, fault = [], 0, ""
+    try:
+        for number, row in enumerate(reader, 1):
+            if cells := _tidy(row):
+                rows.append((number, cells))
+    except csv.Error as error:
+        fault = f"Row {number + 1} cannot be split into cells ({error}). Check its quotes."
+    return Sheet(rows, separator=separator, fault=fault)
+
+
+def _sheet(computed: Any, written: Any) -> Sheet:
+    for sheet in (computed, written):
+        sheet.reset_dimensions()  # some programs record too small a size, which would hide rows
+    rows = []
+    for number, pair in enumerate(zip(computed.rows, written.rows, strict=True), 1):
+        if cells := _tidy(map(_stored_value, *pair)):
+            rows.append((number, cells))
+    return Sheet(rows, name=computed.title)
+
+
+def _stored_value(computed: Any, written: Any) -> Any:
+    # Taken for empty, a row of formulas that were never computed would vanish unnoticed.
+    # One that was computed, to "", has the type "str".
+    if written.data_type == "f" and computed.value is None and computed.data_type != "str":
+        return _UNCOMPUTED
+    return computed.value
+
+
+def _tidy(row: Any) -> list[Any]:
+    cells = [_tidy_cell(cell) for cell in row]
+    while cells and cells[-1] == "":
+        cells.pop()
+    return cells
+
+
+def _tidy_cell(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", _ODD_SPACES.sub(" ", cell)).strip(_PADDING)
+    return "" if cell is None else cell
