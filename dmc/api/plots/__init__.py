@@ -1,0 +1,1 @@
+"""Pictures of results. Only `dmc.plot` is public."""
