@@ -5,7 +5,7 @@ A rule is a generator. It yields a request, is sent the answer, and returns an `
     Draw          -> Moments         a tuple of draws runs side by side and gets a tuple
     DrawUntil     -> Tally
     AskBudget     -> Allowance
-    Interval      -> None            "this much is proved", in case the run is cut short
+    Interval      -> None            what is proved so far, for the record and the displays
 """
 
 from abc import ABC, abstractmethod

@@ -46,7 +46,9 @@ class TwoStage(Method):
 
     def __post_init__(self) -> None:
         if None not in (self.n_sigma, self.inflation, self.kurtosis):
-            raise SettingError("Any two of n_sigma, inflation and kurtosis fix the third: drop one.")
+            raise SettingError(
+                "Any two of n_sigma, inflation and kurtosis fix the third: drop one."
+            )
         checks = {
             "n_sigma": lambda x: settings.whole("n_sigma", x, least=theory.LEAST_N_SIGMA),
             "inflation": lambda x: settings.real("inflation", x, above=1),

@@ -1,0 +1,46 @@
+"""The engine's settings, which live in Dask's configuration under `dmc.`."""
+
+import math
+from functools import cache
+from typing import Any
+
+from dmc import settings
+from dmc.theory.search import UNREACHABLE
+
+
+def sample_limit() -> int:
+    """`dmc.sample-limit`: a run with no budget that needs more samples is refused."""
+    limit = _get("sample-limit", 1e12)
+    return UNREACHABLE if limit == math.inf else settings.whole("dmc.sample-limit", limit)
+
+
+def n_threads() -> int:
+    """`dmc.threads`: how many draw when there is no cluster."""
+    return settings.whole("dmc.threads", _get("threads", _cores()))
+
+
+def task_seconds() -> float:
+    """`dmc.task-seconds`: a task's usual length on a small cluster."""
+    return settings.real("dmc.task-seconds", _get("task-seconds", 0.4), above=0)
+
+
+def tune_allocator() -> bool:
+    """`dmc.tune-allocator`: whether processes that draw may keep freed memory."""
+    return bool(_get("tune-allocator", True))
+
+
+def _get(name: str, default: Any) -> Any:
+    import dask.config
+
+    value = dask.config.get(f"dmc.{name}", default)
+    try:
+        return float(value) if isinstance(value, str) else value  # YAML reads 1e12 as text
+    except ValueError:
+        return value
+
+
+@cache
+def _cores() -> int:
+    from dask.system import CPU_COUNT  # heeds affinity and a container's quota
+
+    return CPU_COUNT

@@ -1,0 +1,55 @@
+"""Numbers, times and tables as people read them."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+
+def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
+    """Three texts with as many digits as the interval earns. The ends are rounded outwards."""
+    half_width = high / 2 - low / 2
+    if not (math.isfinite(value) and 0 < half_width < math.inf):
+        digits = 15 if half_width == 0 else 6
+        return f"{value:.{digits}g}", f"{low:.{digits}g}", f"{high:.{digits}g}"
+    last_place = math.floor(math.log10(half_width) + 1e-6) - 1
+    first_place = math.floor(math.log10(max(abs(low), abs(high))))
+    power = 0 if -5 < first_place < 12 and last_place < 3 else first_place
+
+    def text(number: float, rounding: str) -> str:
+        context = Context(prec=800, rounding=rounding)
+        scaled = Decimal(repr(float(number))).scaleb(-power, context)
+        rounded = scaled.quantize(Decimal(1).scaleb(last_place - power), context=context)
+        return f"{rounded:zf}" + (f"e{power:+03d}" if power else "")
+
+    return text(value, ROUND_HALF_EVEN), text(low, ROUND_FLOOR), text(high, ROUND_CEILING)
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1e3:.3g} ms" if seconds >= 1e-3 else "under 1 ms"
+    for unit, length, most in (
+        ("s", 1, 120),
+        ("min", 60, 120),
+        ("h", 3600, 48),
+        ("days", 86400, 730),
+    ):
+        if seconds < most * length:
+            return f"{seconds / length:.{int(seconds < 10 * length)}f} {unit}"
+    return f"{seconds / (365.25 * 86400):.3g} years"
+
+
+def format_confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}%" if alpha >= 1e-7 else f"1 - {alpha:.3g}"
+
+
+def format_count(count: int) -> str:
+    return f"{count:,}" if count < 10**10 else f"{count:.2g}"
+
+
+def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row("td", cells) for cells in rows)
+    return f"<table><caption>{html.escape(caption)}</caption>{row('th', header)}{body}</table>"

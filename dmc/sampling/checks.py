@@ -1,0 +1,118 @@
+"""What a batch must be before it is averaged. A fault is an error: no sample is ever dropped."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dmc.errors import SampleError
+from dmc.moments import Moments, Samples
+
+_LARGEST = 1e300  # leaves room for sums and differences
+
+
+def as_samples(returned: Any, n: int, shape: tuple[int, ...] | None) -> Samples:
+    """What the sampler returned, as a real array of shape (n,) + `shape`, if that is known."""
+    samples = returned if type(returned) is np.ndarray else _to_array(returned)
+    if samples.dtype.kind not in "biuf":
+        raise SampleError(_not_real(samples))
+    if samples.ndim not in (1, 2) or len(samples) != n or not samples.size:
+        raise SampleError(
+            f"Asked for {n} samples, the sampler returned shape {samples.shape}. "
+            f"Return shape ({n},), or ({n}, k) for k outputs. {_shape_hint(samples, n)}".strip()
+        )
+    if shape is not None and samples.shape[1:] != shape:
+        raise changed_shape(shape, samples.shape[1:])
+    return samples if samples.itemsize <= 8 else samples.astype(float)
+
+
+def changed_shape(before: tuple[int, ...], now: tuple[int, ...]) -> SampleError:
+    return SampleError(
+        f"The shape of one sample changed from {before} to {now}. Return the same number of "
+        "outputs on every call, as the columns of an (n, k) array."
+    )
+
+
+def check_finite(samples: Samples, moments: Moments) -> None:
+    """A bad sample shows in the moments, so good batches cost no pass of their own."""
+    fine = abs(moments.mean) + moments.spread < _LARGEST
+    if fine is True or np.all(fine):
+        return
+    if np.isfinite(samples).all():
+        raise SampleError(
+            f"{_culprit(samples, np.abs(samples) == np.abs(samples).max())}, which is too large "
+            "to add up. Scale the samples down, below 1e300."
+        )
+    raise SampleError(
+        f"{_culprit(samples, ~np.isfinite(samples))}. Dropping it would bias the mean: make the "
+        "sampler return a finite number for every draw."
+    )
+
+
+def check_range(samples: Samples, low: float, high: float) -> None:
+    if samples.dtype == bool and low <= 0 and high >= 1:
+        return
+    # A float32 sample is compared with the bounds at its own precision, as NumPy does.
+    if samples.min() < low or (high < math.inf and samples.max() > high):
+        raise SampleError(
+            f"{_culprit(samples, (samples < low) | (samples > high))}, outside the method's range "
+            f"[{low:g}, {high:g}]. Declare the true range, or use dmc.Rounds(), which needs none."
+        )
+
+
+def repeated_batches() -> SampleError:
+    return SampleError(
+        "The sampler returns the same batch again and again, so it seeds itself. Draw from the "
+        "rng that it is given, and fix the run's seed with dmc's rng= or --seed."
+    )
+
+
+def _to_array(returned: Any) -> Samples:
+    parts = returned if isinstance(returned, list | tuple) else [returned]
+    for row, part in enumerate(parts):
+        if hasattr(part, "mask") and np.ma.is_masked(part):
+            first = np.argwhere(np.atleast_1d(np.ma.getmaskarray(part)))[0]
+            place = _place(first if part is returned else [row, *first[: np.ndim(part)]])
+            raise SampleError(
+                f"{place} is masked. Dropping it would bias the mean: fill in the value that "
+                "such a draw should count as, with .filled(value)."
+            )
+    try:
+        return np.asarray(returned)
+    except (ValueError, TypeError) as error:
+        raise SampleError(
+            f"The sampler's result is not an array of shape (n,) or (n, k): {error}"
+        ) from None
+
+
+def _not_real(samples: Samples) -> str:
+    if samples.dtype.kind == "c":
+        return (
+            "The samples are complex. Return the two parts as two outputs: "
+            "np.column_stack([z.real, z.imag])."
+        )
+    if samples.ndim == 0 and samples.item() is None:
+        return "The sampler returned None. Add a return statement that gives the samples."
+    found = f"The samples have dtype {samples.dtype}"
+    if samples.dtype == object and samples.ndim in (1, 2):
+        odd = np.vectorize(lambda x: not isinstance(x, int | float), otypes=[bool])(samples)
+        found = _culprit(samples, odd) if odd.any() else found
+    return f"{found}. Return real numbers or bools, converted with .astype(float) if need be."
+
+
+def _shape_hint(samples: Samples, n: int) -> str:
+    if samples.ndim == 0:
+        return "If it makes one sample a call, write it as f(rng) and pass dmc.vectorize(f)."
+    if samples.ndim == 2 and samples.shape[1] == n:
+        return "Outputs are columns: use np.column_stack, or transpose."
+    return "Use .reshape(n, -1)." if samples.ndim > 2 and len(samples) == n else ""
+
+
+def _culprit(samples: Samples, faulty: Samples) -> str:
+    index = np.argwhere(faulty)[0]
+    return f"{_place(index)} is {samples[tuple(index)]!s}"
+
+
+def _place(index: Any) -> str:
+    output = f"Output {index[1]} of sample" if len(index) > 1 else "Sample"
+    return f"{output} {index[0]} of a batch"

@@ -1,0 +1,43 @@
+"""Random streams: one for each block, named by the run's seed and the block's place."""
+
+import numbers
+import secrets
+from typing import Any
+
+import numpy as np
+
+from dmc.errors import SettingError, SettingTypeError
+
+_SEED_BITS = 53  # so that a seed survives any JSON reader
+
+
+def seed_from(rng: Any) -> int:
+    """The integer that stands for the user's `rng`. A generator is advanced."""
+    if rng is None:
+        return secrets.randbits(_SEED_BITS)
+    if isinstance(rng, numbers.Integral) and not isinstance(rng, bool):
+        if int(rng) < 0:
+            raise SettingError(f"The seed (rng) must not be negative, but is {rng}.")
+        return int(rng)
+    if isinstance(rng, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
+        return int(np.random.default_rng(rng).integers(1 << _SEED_BITS))
+    raise SettingTypeError(
+        f"rng must be None, an integer, a SeedSequence or a numpy Generator, not {rng!r}."
+    )
+
+
+def stream(seed: int, key: tuple[int, ...]) -> "np.random.Generator":
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def stream_code(seed: int, key: tuple[int, ...]) -> str:
+    """Python source for `stream(seed, key)`, for a user who has to debug one batch."""
+    sequence = f"np.random.SeedSequence({seed}, spawn_key={key})"
+    return f"np.random.Generator(np.random.SFC64({sequence}))"
+
+
+def numbers_drawn(rng: "np.random.Generator") -> int:
+    """How many 64-bit numbers a `stream` has given, counting each spawned child as one."""
+    bits: Any = rng.bit_generator
+    warm_up = 13  # where SFC64's counter stands after seeding
+    return int(bits.state["state"]["state"][3]) - warm_up + bits.seed_seq.n_children_spawned
