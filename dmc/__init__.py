@@ -5,6 +5,7 @@ The names in `__all__` are the public interface; the modules below are not.
 
 from dmc import problems
 from dmc.api.estimate import estimate
+from dmc.api.plots.plot import plot
 from dmc.engine.local import local_cluster
 from dmc.errors import (
     CheckpointError,
@@ -52,6 +53,7 @@ __all__ = [
     "__version__",
     "estimate",
     "local_cluster",
+    "plot",
     "problems",
     "vectorize",
 ]

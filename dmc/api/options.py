@@ -48,19 +48,22 @@ class Options:
     name: str | None = None
 
     def job(self, source: Source) -> Job:
-        """Check everything. The seed comes last, so that a refused call advances no generator."""
-        goal, method = self.goal(), self.checked_method()
-        method.check(goal)
-        self._check_setting_of_run()
+        self.check()
         return Job(
             source=source,
-            method=method,
-            goal=goal,
+            method=self.checked_method(),
+            goal=self.goal(),
             name=self.name or function_name(source.function),
-            batch_size=_optional(settings.whole, "batch_size", self.batch_size),
-            max_seconds=_optional(settings.real, "max_seconds", self.max_seconds, above=0),
+            batch_size=self.batch_size and int(self.batch_size),
+            max_seconds=self.max_seconds and float(self.max_seconds),
             seed=seed_from(self.rng),
         )
+
+    def check(self) -> None:
+        self.checked_method().check(self.goal())
+        _optional(settings.whole, "batch_size", self.batch_size)
+        _optional(settings.real, "max_seconds", self.max_seconds, above=0)
+        self._check_watchers_and_client()
 
     def goal(self) -> Goal:
         hint = "It is the chance of failure: 0.01 for a confidence of 99 %."
@@ -85,7 +88,7 @@ class Options:
         example = method.__name__ if isinstance(method, type) else "Rounds"
         raise SettingTypeError(f"method must be an object such as dmc.{example}(), not {method!r}.")
 
-    def _check_setting_of_run(self) -> None:
+    def _check_watchers_and_client(self) -> None:
         if not (
             self.progress is None or isinstance(self.progress, bool) or callable(self.progress)
         ):

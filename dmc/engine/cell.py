@@ -1,4 +1,4 @@
-"""One rule in progress: it turns the rule's requests into stages, and their results into answers."""
+"""One rule in progress: its requests become stages, and their results become its answers."""
 
 from collections import deque
 from collections.abc import Callable

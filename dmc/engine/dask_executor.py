@@ -94,7 +94,8 @@ class DaskExecutor:
 
     def _in_loop(self, coroutine: Any) -> Any:
         """Waiting happens in the client's event loop, so the coordinator never blocks on it."""
-        return asyncio.run_coroutine_threadsafe(coroutine, self._client.loop.asyncio_loop)
+        loop: Any = self._client.loop
+        return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
 
     async def _watch(self, number: int, future: Future) -> None:
         try:

@@ -10,6 +10,7 @@ import numpy as np
 from dmc.errors import SettingTypeError
 from dmc.rules.driver import drive
 from dmc.rules.protocol import Goal, Method, Rule
+from dmc.sampling.keywords import Keywords
 
 Sampler = Callable[..., Any]
 # draw(rng, n, position): n samples, of which the first has this position in its stage
@@ -57,8 +58,15 @@ class Source:
     def batch_size(self) -> int | None:
         return self.function.batch_size if isinstance(self.function, Vectorized) else None
 
+    def keywords(self) -> Keywords:
+        if isinstance(self.function, Vectorized):
+            return Keywords.of(self.function.function, 1)
+        return Keywords.of(self.function, 2)
+
     def check(self, parameters: Mapping[str, Any]) -> None:
         """Refuse a function that cannot be called with these keywords."""
+        if parameters:
+            self.keywords().check(parameters)
         if isinstance(self.function, Vectorized):
             check_call(self.function.function, ("rng",), parameters, "")
         else:

@@ -10,10 +10,10 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dmc.api.sweeps.keywords import Keywords
 from dmc.api.sweeps.layout import as_layout
 from dmc.api.sweeps.values import stream_key
 from dmc.errors import Error, SettingError
+from dmc.sampling.keywords import Keywords
 
 
 class Side(str, enum.Enum):  # noqa: UP042 (this older spelling prints as "Side.CALL")

@@ -1,0 +1,50 @@
+"""The `dmc` command: its subcommands, and what becomes of their errors."""
+
+import importlib
+import io
+import sys
+from typing import Any
+
+import click
+
+from dmc import errors
+from dmc.cli import exits
+from dmc.version import __version__
+
+_SUBCOMMANDS = ("run", "sweep", "plan", "doctor", "certs")
+
+
+class _Commands(click.Group):
+    """Imports a subcommand only when it is used, and turns dmc's errors into messages."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _SUBCOMMANDS:
+            return None
+        return getattr(importlib.import_module(f"dmc.cli.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except errors.Error as error:
+            exits.say(f"Error: {error}")
+            wrong_call = isinstance(error, errors.SettingError | errors.SettingTypeError)
+            ctx.exit(exits.WRONG_CALL if wrong_call else exits.FAILED)
+        except KeyboardInterrupt:
+            exits.say("Interrupted.")
+            ctx.exit(exits.INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="dmc")
+def main() -> None:
+    """The mean of a random simulation, within your tolerance, at a proved confidence.
+
+    Results go to standard output, and all else to standard error. Exit status: 0 tolerance met,
+    1 failed, 2 wrong call, 3 tolerance not met, 130 interrupted.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A finished run must not be lost to a console that has no Greek letters.
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,0 +1,48 @@
+"""Fixtures that many tests share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import dmc
+
+ROOT = Path(__file__).parents[1]
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_cluster():
+    """Two worker processes for the whole session. Tests that harm workers start their own."""
+    with dmc.local_cluster(2, dashboard_port=None) as default_client:
+        cluster = default_client.cluster
+        default_client.close()  # or every later test would run on it unasked
+        yield cluster
+
+
+@pytest.fixture
+def client(shared_cluster):
+    """A client of the shared cluster. It is not the default: pass it as `client=`."""
+    from distributed import Client
+
+    with Client(shared_cluster.scheduler_address, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        yield client
+
+
+def run_python(*arguments, cwd=ROOT, **more):
+    """A fresh Python on this checkout's dmc."""
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), **more.pop("env", {})}
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=280, **more
+    )
+
+
+def run_dmc(*arguments, **more):
+    return run_python("-m", "dmc", *arguments, **more)
