@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import difflib
 import os
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -104,6 +105,17 @@ class Options:
                 f"client must be a distributed.Client, not {self.client!r}. Pass Client(address), "
                 "Client(cluster), or the value of `with dmc.local_cluster() as client`."
             )
+
+
+def options_from(keywords: Mapping[str, Any]) -> Options:
+    """For the functions that take `dmc.estimate`'s keywords as ``**options``."""
+    known = [field.name for field in fields(Options)]
+    for name in keywords:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            advice = f"Did you mean {close[0]!r}?" if close else f"There are {', '.join(known)}."
+            raise SettingTypeError(f"There is no option {name!r}. {advice}")
+    return Options(**keywords)
 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, **limits: float) -> Any:
