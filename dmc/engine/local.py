@@ -72,7 +72,8 @@ def local_cluster(
                 name="dmc",
             )
         stack.enter_context(cluster)
-        cluster.scale(n_workers)
+        # Unlike `scale`, this raises when a worker fails to start.
+        cluster.worker_spec.update(dict.fromkeys(range(n_workers), worker))
         cluster.sync(_started, cluster)
         yield stack.enter_context(Client(cluster, security=security))
 
