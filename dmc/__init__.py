@@ -5,6 +5,8 @@ The names in `__all__` are the public interface; the modules below are not.
 
 from dmc import problems
 from dmc.api.estimate import estimate
+from dmc.api.plan import plan
+from dmc.api.planning.report import Plan
 from dmc.api.plots.plot import plot
 from dmc.engine.local import local_cluster
 from dmc.errors import (
@@ -41,6 +43,7 @@ __all__ = [
     "KnownVariance",
     "MedianOfMeans",
     "MedianOfStops",
+    "Plan",
     "RareEvent",
     "Rounds",
     "SampleError",
@@ -53,6 +56,7 @@ __all__ = [
     "__version__",
     "estimate",
     "local_cluster",
+    "plan",
     "plot",
     "problems",
     "vectorize",

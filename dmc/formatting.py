@@ -36,7 +36,7 @@ def format_seconds(seconds: float) -> str:
     ):
         if seconds < most * length:
             return f"{seconds / length:.{int(seconds < 10 * length)}f} {unit}"
-    return f"{seconds / (365.25 * 86400):.3g} years"
+    return f"{format_count(round(seconds / (365.25 * 86400)))} years"
 
 
 def format_confidence(alpha: float) -> str:
@@ -44,7 +44,7 @@ def format_confidence(alpha: float) -> str:
 
 
 def format_count(count: int) -> str:
-    return f"{count:,}" if count < 10**10 else f"{count:.2g}"
+    return f"{count:,}" if count < 10**10 else f"{count:.3g}"
 
 
 def html_table(caption: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,6 +11,7 @@ from typing import Any
 import click
 
 from dmc.api.options import Options
+from dmc.api.planning.report import Plan
 from dmc.api.sources import source_for
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, open_cluster
@@ -19,6 +21,7 @@ from dmc.cli.tables.columns import read_column
 from dmc.cli.target import load_target
 from dmc.errors import SettingError
 from dmc.monitor.observers import page_link
+from dmc.result import Estimate
 from dmc.sampling.keywords import Keywords
 from dmc.sampling.source import Source
 
@@ -110,6 +113,14 @@ def on_cluster(call: Call, cluster: ClusterOptions) -> Iterator[Options]:
         if not call.quiet and (link := page_link(client)):
             exits.say(f"Dashboard: {link}")
         yield replace(call.options, client=client)
+
+
+def print_result(result: Estimate | Plan, as_json: bool) -> None:
+    exits.say_warnings(result.warnings)
+    if as_json:
+        click.echo(json.dumps(result.to_dict(), allow_nan=False))
+    else:
+        click.echo(replace(result, warnings=()))
 
 
 def _read_call(flags: dict[str, Any]) -> Call:

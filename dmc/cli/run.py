@@ -1,16 +1,19 @@
 """`dmc run`: one estimate."""
 
-import json
-from dataclasses import replace
-
 import click
 
 from dmc.api.estimate import estimate_one
 from dmc.cli import exits
-from dmc.cli.call import Call, call_options, checkpoint_option, json_option, on_cluster
+from dmc.cli.call import (
+    Call,
+    call_options,
+    checkpoint_option,
+    json_option,
+    on_cluster,
+    print_result,
+)
 from dmc.cli.cluster import ClusterOptions, cluster_options
 from dmc.errors import Interrupted
-from dmc.result import Estimate
 
 
 @click.command()
@@ -34,16 +37,8 @@ def run(call: Call, cluster: ClusterOptions, as_json: bool) -> None:
             result = estimate_one(call.source, options, call.parameters)
         except Interrupted as stop:
             if stop.result is not None:
-                _print(stop.result, as_json)
+                print_result(stop.result, as_json)
             raise
-        _print(result, as_json)
+        print_result(result, as_json)
     if result.status != "met" and call.options.goal().tolerance.given:
         raise SystemExit(exits.NOT_MET)
-
-
-def _print(result: Estimate, as_json: bool) -> None:
-    exits.say_warnings(result.warnings)
-    if as_json:
-        click.echo(json.dumps(result.to_dict(), allow_nan=False))
-    else:
-        click.echo(replace(result, warnings=()))

@@ -37,7 +37,7 @@ class Dispatcher:
         self._suspects: deque[Part] = deque()
         self._on_trial: int | None = None
         self._numbers = itertools.count()
-        self._meter = Meter()  # of all cells, for those not yet measured
+        self.meter = Meter()  # of all cells, for those not yet measured
         self.redrawn = 0
 
     def offer(self, cell: Cell) -> None:
@@ -68,7 +68,7 @@ class Dispatcher:
                 continue
             for part, result in zip(parts, results, strict=True):
                 if isinstance(result, Drawn):
-                    self._meter.add(result, part.piece.spec.weight)
+                    self.meter.add(result, part.piece.spec.weight)
                 if _wanted(part.cell, part.stage):
                     yield part, result
 
@@ -127,7 +127,7 @@ class Dispatcher:
         return max(min(fitting, available, int(seconds / CALL_SECONDS)), 1)
 
     def _seconds(self, cell: Cell, stage: OpenStage, blocks: range) -> float:
-        cost = cell.meter.cost or self._meter.cost
+        cost = cell.meter.cost or self.meter.cost
         if cost is None:
             return self._task_seconds
         overhead = (blocks.stop - blocks.start + 2) * CALL_SECONDS

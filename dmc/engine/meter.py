@@ -8,15 +8,21 @@ _MEMORY = 0.7  # the weight of the past, so that a slow first call is soon forgo
 
 class Meter:
     def __init__(self) -> None:
-        self._seconds = self._evaluations = 0.0
+        self._seconds = self._gross_seconds = self._evaluations = 0.0
 
     def add(self, drawn: Drawn, weight: int) -> None:
         # Small batches are mostly overhead, which would make large ones look slow.
         net = max(drawn.seconds - drawn.n_calls * CALL_SECONDS, drawn.seconds / 10)
         self._seconds = _MEMORY * self._seconds + net
+        self._gross_seconds = _MEMORY * self._gross_seconds + drawn.seconds
         self._evaluations = _MEMORY * self._evaluations + drawn.n_drawn * weight
 
     @property
     def cost(self) -> float | None:
         """Seconds of one thread for one evaluation; None until something is measured."""
         return self._seconds / self._evaluations if self._seconds and self._evaluations else None
+
+    @property
+    def gross_cost(self) -> float:
+        """The same with dmc's own work, once something is measured."""
+        return self._gross_seconds / self._evaluations

@@ -98,6 +98,7 @@ class Method(ABC):
     proved: ClassVar[bool] = True
     # A stopping rule may end at any sample, so it gets no probe of a fixed size.
     sequential: ClassVar[bool] = False
+    plannable: ClassVar[bool] = True  # whether a pilot's moments are enough to forecast the cost
 
     @abstractmethod
     def rule(self, goal: Goal) -> Rule: ...

@@ -61,7 +61,7 @@ class RareEvent(Method):
 
     def rule(self, goal: Goal) -> Rule:
         error = goal.tolerance.relative
-        r = self._threshold(error, goal.alpha) if error else math.inf
+        r = self.threshold(error, goal.alpha) if error else math.inf
         most = yield from affordable(goal, UNREACHABLE)
         [tally] = yield from sum_to_threshold(goal, ["mean"], r * self.high, self.high, most)
         if not tally.moments.n:
@@ -71,7 +71,7 @@ class RareEvent(Method):
         yield interval
         return Outcome(interval, tally.reached, tally.moments)
 
-    def _threshold(self, error: float, alpha: float) -> float:
+    def threshold(self, error: float, alpha: float) -> float:
         if self.criterion == "rmse":
             return theory.threshold_for_rmse(error)
         if self.estimator == "mean":
