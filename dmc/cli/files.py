@@ -1,6 +1,7 @@
-"""Write a sweep to netCDF or CSV, whole or not at all."""
+"""Write a sweep to netCDF, CSV or a picture, whole or not at all."""
 
 import csv
+import math
 import os
 import re
 import secrets
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dmc.api.plots.plot import plot
 from dmc.api.sweeps.values import label
 from dmc.errors import SettingError
 
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     import xarray
 
 RESULT_SUFFIXES = (".nc", ".csv")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_PANELS = 12
 # Also after a semicolon, tab or line break: spreadsheets in many locales split cells there.
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
 
@@ -63,6 +67,20 @@ def write_result(dataset: "xarray.Dataset", path: Path) -> None:
         else:
             # Built in memory, so that a full disk is a plain OSError and not a fault inside HDF5.
             partial.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+
+
+def write_plot(dataset: "xarray.Dataset", path: Path) -> None:
+    """Draw a panel for each of the first outputs."""
+    from matplotlib.figure import Figure  # not pyplot, which may look for a screen
+
+    n_panels = min(dataset.sizes.get("output", 1), _MOST_PANELS)
+    across = math.ceil(math.sqrt(n_panels))
+    down = math.ceil(n_panels / across)
+    figure = Figure((6.4 * across, 4.4 * down), layout="constrained")
+    for output in range(n_panels):
+        plot(dataset, output=output, ax=figure.add_subplot(down, across, output + 1))
+    with replacing(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=120)
 
 
 def as_rows(dataset: "xarray.Dataset") -> "pandas.DataFrame":

@@ -49,8 +49,8 @@ class Keywords:
                 raise SettingError(f"The sampler takes no parameter {name!r}. {self._advice(name)}")
         if missing := [name for name in self.required if name not in names]:
             raise SettingError(
-                f"The sampler needs {', '.join(map(repr, missing))}. Add that to the sweep's "
-                "parameters, or give it a default."
+                f"The sampler needs {', '.join(map(repr, missing))}. Give it a value, or a "
+                "default in the sampler."
             )
 
     def _advice(self, name: str) -> str:
@@ -58,7 +58,7 @@ class Keywords:
             return f"Did you mean {close[0]!r}?"
         return (
             f"It takes {', '.join(self.types) or 'none'}. Remove {name!r}, or add it to the "
-            "sampler; a table's column of row labels is called 'scenario'."
+            "sampler. (A table's row labels go in a column 'scenario'.)"
         )
 
 

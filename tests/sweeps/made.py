@@ -4,8 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dmc.api.sweeps.dataset import Outcomes
+from dmc.api.sweeps.dataset import to_dataset
 from dmc.api.sweeps.layout import as_layout
+from dmc.api.sweeps.outcomes import Outcomes
+from dmc.errors import Error
 
 
 def made_sweep(parameters, value=lambda position: position + 1.0, failed=(), doubted=()):
@@ -21,12 +23,13 @@ def made_sweep(parameters, value=lambda position: position + 1.0, failed=(), dou
             n_samples=2**40 + position,
             status="met",
             seconds=0.5,
+            assumption="None.",
             guaranteed=position not in doubted,
             warnings=("The tails are heavy.",) * (position in doubted),
         )
         if position in failed:
-            outcomes.fail(position, "=ValueError: σ < 0\0")
+            outcomes.add(position, Error("=ValueError: σ < 0\0"))
         else:
-            outcomes.record(position, cell)
+            outcomes.add(position, cell)
     settings = {"abs_tol": 0.1, "max_samples": None, "simultaneous": False}
-    return outcomes.to_dataset(name="made", seed=2**127 + 1, assumption="None.", settings=settings)
+    return to_dataset(outcomes, "made", 2**127 + 1, settings)

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmc.errors import Error, SettingError, SettingTypeError
+from dmc.result import Estimate
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
-
-    from dmc.result import Estimate
 
 
 def plot(
@@ -49,7 +48,7 @@ def plot(
         cells = result.isel(output=output, missing_dims="ignore")
         check_drawable({str(name): size for name, size in cells.sizes.items()})
         return sweeps.draw(cells, ax or _new_axes())
-    if hasattr(result, "stages"):
+    if isinstance(result, Estimate):
         _check_output(output, np.size(result.value))
         return stages.draw(result, output, ax or _new_axes())
     raise SettingTypeError(

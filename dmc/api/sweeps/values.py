@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 import reprlib
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -18,7 +19,9 @@ from dmc.errors import SettingError, SettingTypeError
 Value = bool | int | float | str | date
 
 # What netCDF cannot hold in a string: a NUL ends it, and UTF-8 has no surrogates.
-UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+# xarray reads every string back at the width of the longest.
+_LONGEST_TEXT = 1000
 # xarray reads times back as nanoseconds in 64 bits, and so their differences.
 _YEARS = range(1678, 2262)
 _LONGEST_SPAN = 290
@@ -85,13 +88,20 @@ def label(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def storable(text: str) -> str:
+    """Make a message fit for netCDF. Equal ones become one object, as many cells share theirs."""
+    if len(text) > _LONGEST_TEXT:
+        text = text[: _LONGEST_TEXT - 1] + "…"
+    return sys.intern(_UNSTORABLE.sub("\ufffd", text))
+
+
 def _plain(value: Any) -> Value:
     if _is_missing(value):
         raise SettingError(f"is empty ({value!r}). Fill it in or remove it.")
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, str):
-        if UNSTORABLE.search(value):
+        if _UNSTORABLE.search(value):
             raise SettingError(f"is {value!r}, with a character that netCDF lacks. Remove it.")
         return str.__str__(value)  # a subclass, such as an enum, may print as something else
     if isinstance(value, date | np.datetime64):
