@@ -32,13 +32,17 @@ def as_domain(domain: Any) -> Domain:
     return _independent(entries) if True in kinds else _box(entries)
 
 
+def not_a_domain(value: Any) -> SettingTypeError:
+    return SettingTypeError(f"{reprlib.repr(value)} is not a domain. {_FORMS}")
+
+
 def _is_distribution(entry: Any) -> bool:
     return hasattr(entry, "ppf") or hasattr(entry, "icdf")
 
 
 def _entries(domain: Any) -> list[Any]:
     if isinstance(domain, str | bytes | Mapping | Set) or not np.iterable(domain):
-        raise SettingTypeError(f"{reprlib.repr(domain)} is not a domain. {_FORMS}")
+        raise not_a_domain(domain)
     return list(domain)
 
 

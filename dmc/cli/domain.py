@@ -1,15 +1,63 @@
 """The options that make the target an integrand."""
 
+import contextlib
+import re
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
+import click
+
+from dmc.api.sources import POINTS
 from dmc.cli.target import Target
+from dmc.errors import SettingError
+
+_RANGE = re.compile(r"([^:]+):([^:x]+)(?:x\s*([1-9]\d{0,5})\s*)?")
+_FORMS = (
+    "Write LOW:HIGH for each dimension, as in 0:1,-2:2, or 0:1x5 for five alike; or the name of a "
+    "domain that the target's file defines."
+)
 
 
 def domain_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    return command
+    domain = click.option(
+        "--domain",
+        metavar="LOW:HIGH[xN],…|NAME",
+        help="Integrate TARGET, a function of an (n, d) array, over this box: 0:1,-2:2, or 0:1x5 "
+        "for five ranges alike. NAME is a domain in the target's file, such as a list of SciPy "
+        "distributions.",
+    )
+    points = click.option(
+        "--points",
+        type=click.Choice(POINTS, case_sensitive=False),
+        default="iid",
+        help="Where to evaluate an integrand. [default: iid]",
+    )
+    return domain(points(command))
 
 
 def read_domain(target: Target, flags: dict[str, Any]) -> tuple[Any, str]:
     """Take this module's options out of `flags`; return the domain, or None, and the points."""
-    return None, "iid"
+    text, points = flags.pop("domain"), flags.pop("points")
+    if text is None:
+        return None, points
+    if all(part.isidentifier() for part in text.split(".")):
+        return _named(target, text), points
+    return [bounds for part in text.split(",") for bounds in _ranges(part)], points
+
+
+def _named(target: Target, name: str) -> Any:
+    try:
+        domain = attrgetter(name)(target.module)
+    except AttributeError:
+        domain = None
+    if domain is None:
+        raise SettingError(f"--domain: the target's file defines no domain {name!r}. {_FORMS}")
+    return domain
+
+
+def _ranges(text: str) -> list[tuple[float, float]]:
+    if match := _RANGE.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            return [(float(match[1]), float(match[2]))] * int(match[3] or 1)
+    raise SettingError(f"--domain: {text!r} is no range. {_FORMS}")

@@ -65,7 +65,8 @@ class Normal:
     def _from_standard(self, z: np.ndarray) -> np.ndarray:
         if self.factor.ndim == 1:
             return _stretch(z, self.factor, self.mean)
-        return self.factor @ z + self.mean[:, None]
+        # einsum, unlike a matrix product, gives the same bits on any number of BLAS threads.
+        return np.einsum("ij,jn->in", self.factor, z) + self.mean[:, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ does. Coordinates are integers until the last step, and arrays hold a coordinate
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from typing import ClassVar, Self
@@ -20,16 +21,18 @@ BITS = 52
 CELL = 2.0**-BITS
 
 
+@dataclass(eq=False)
 class PointSet(ABC):
     """An extensible sequence in the unit cube. `generators` has shape (bits, dimension)."""
 
     name: ClassVar[str]
     _combine: ClassVar[np.ufunc]
 
-    def __init__(self, generators: np.ndarray) -> None:
-        self.generators = generators
-        self.dimension = generators.shape[1]
-        self.size = 2 ** len(generators)
+    generators: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.dimension = self.generators.shape[1]
+        self.size = 2 ** len(self.generators)
         self._head = np.zeros((self.dimension, 1), dtype=np.uint64)
 
     def scrambled(self, rng: np.random.Generator) -> Self:

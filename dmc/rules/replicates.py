@@ -1,0 +1,116 @@
+"""Any method, run on the means of independently shifted copies of a set of points.
+
+Pilots choose the points in a replicate. That sets the cost and never the confidence: the size is
+fixed before the method draws its own, fresh replicates.
+"""
+
+import math
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from dmc.moments import Moments, Values
+from dmc.rules.budget import affordable, refuse_over_limit
+from dmc.rules.driver import drive, for_shape, tuned
+from dmc.rules.findings import constant_warnings, which_outputs
+from dmc.rules.forecast import forecast
+from dmc.rules.protocol import Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
+from dmc.theory.search import UNREACHABLE
+from dmc.theory.tolerance import Interval, Tolerance
+
+_MOST_POINTS = 1 << 20
+_LEAST_PILOT, _MOST_PILOT = 32, 1024  # replicates
+_PILOT_SHARE = 32  # a pilot is this many times smaller than the method's shortest run
+
+
+def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
+    """Follow `method` on replicates of the size that makes `sized_for` cheapest."""
+    # A stopping rule's cost follows the mean and not the variance, so it has nothing to gain.
+    if sized_for.sequential or not (yield from _fits(goal, 1, _PILOT_SHARE * _LEAST_PILOT)):
+        return (yield from drive(method, goal))
+    single = yield _pilot(1, _LEAST_PILOT)
+    points = yield from _choose_points(sized_for, for_shape(goal, single.shape), single)
+    try:
+        rule = drive(method, replace(goal, limit=goal.limit // points))
+        outcome = yield from tuned(rule, {"points": points}, points)
+    except OverLimit as over:
+        raise OverLimit(min(over.size * points, UNREACHABLE)) from None
+    return _allow_for_rounding(outcome, rounding(single), goal) if points > 1 else outcome
+
+
+def rounding(single: Moments) -> Values:
+    """How far rounding may move an average of values that have these moments."""
+    return 32 * sys.float_info.epsilon * (abs(single.mean) + single.spread)
+
+
+def _choose_points(method: Method, goal: Goal, single: Moments) -> Steps[int]:
+    """Double the points until even replicates with no variance could not beat the best so far.
+
+    If no size meets a tolerance, the largest that the budget allows gives the narrowest interval.
+    """
+    aim = yield from _aim(goal, single)
+    costs: dict[int, int] = {}
+    points, pilot = 1, single
+    while points <= _MOST_POINTS:
+        floor = forecast(method, aim, pilot._replace(spread=0 * pilot.spread)).n_samples
+        size = max(min(floor // _PILOT_SHARE, _MOST_PILOT, _MOST_POINTS // points), _LEAST_PILOT)
+        if points * floor >= min(costs.values(), default=UNREACHABLE):
+            break
+        if not (yield from _fits(goal, points, floor + size)):
+            break
+        pilot = yield _pilot(points, size)
+        needed = _replicates_needed(method, aim, pilot) if goal.tolerance.given else UNREACHABLE
+        costs[points] = min(points * needed, UNREACHABLE)
+        points *= 2
+    chosen = min(reversed(costs), key=costs.__getitem__, default=1)
+    refuse_over_limit(goal, costs.get(chosen, 0))
+    return chosen
+
+
+def _aim(goal: Goal, single: Moments) -> Steps[Goal]:
+    """The goal to forecast with. Without a tolerance, it is to match independent points."""
+    tolerance = goal.tolerance
+    if not tolerance.given:
+        budget = yield from affordable(goal, UNREACHABLE)
+        tolerance = Tolerance(single.std / math.sqrt(budget + 1) + sys.float_info.min)
+    return Goal(tolerance, goal.alpha)
+
+
+def _replicates_needed(method: Method, aim: Goal, pilot: Moments) -> int:
+    # A relative tolerance must not look cheap just because noise has moved the mean from 0.
+    low_mean = np.maximum(abs(pilot.mean) - 4 * pilot.std / math.sqrt(pilot.n), 0.0)
+    if np.any((aim.tolerance.at(low_mean) == 0) & (pilot.spread > 0)):
+        return UNREACHABLE
+    return forecast(method, aim, pilot._replace(mean=low_mean)).n_samples
+
+
+def _pilot(points: int, size: int) -> Draw:
+    name = f"replicates of {points:,}"
+    return Draw(name, size, continues=True, tuning={"points": points}, weight=points)
+
+
+def _fits(goal: Goal, points: int, replicates: int) -> Steps[bool]:
+    # Speeds vary, and too few replicates prove nothing at all: leave time to spare.
+    wanted = 4 * replicates if goal.timed else replicates
+    return (yield from tuned(affordable(goal, wanted), {"points": points}, points)) == wanted
+
+
+def _allow_for_rounding(outcome: Outcome, margin: Values, goal: Goal) -> Outcome:
+    """Points can integrate a function exactly. Then the replicates show only their rounding."""
+    value, low, high = outcome.interval
+    if not goal.tolerance.given or np.all(goal.tolerance.at(value) > margin):
+        interval = Interval(
+            value, np.minimum(low, value - margin), np.maximum(high, value + margin)
+        )
+        outcome = replace(outcome, interval=interval)
+    agree = outcome.moments.spread <= margin
+    if outcome.moments.n < 2 or not np.any(agree):
+        return outcome
+    others = tuple(w for w in outcome.warnings if w not in constant_warnings(outcome.moments))
+    warning = (
+        f"All {outcome.moments.n:,} replicates{which_outputs(agree)} agree up to rounding. Either "
+        "the points integrate the function exactly, as they may a linear one, or all of them miss "
+        "a narrow peak or step. If that could be, use points='iid' and dmc.Bounded(low, high)."
+    )
+    return replace(outcome, warnings=(*others, warning))
