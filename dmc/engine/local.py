@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import numbers
 import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from dmc.errors import SettingError, SettingTypeError
+from dmc import settings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,10 +44,9 @@ def local_cluster(
 
     from dmc.engine.local_worker import WorkerProcess
 
-    n_workers = CPU_COUNT if n_workers is None else n_workers
-    _check_integer("n_workers", n_workers, range(4097))
-    if dashboard_port is not None:
-        _check_integer("dashboard_port", dashboard_port, range(65536))
+    n_workers = CPU_COUNT if n_workers is None else settings.whole("n_workers", n_workers, least=0)
+    port = 0 if dashboard_port is None else dashboard_port
+    settings.real("dashboard_port", port, least=0, below=2**16)
     # Dask's configuration may ask for TLS, with the certificates of some other cluster.
     security = Security(require_encryption=False, tls_ca_file=None)
     scheduler = {
@@ -58,7 +56,7 @@ def local_cluster(
         "security": security,
         "dashboard": dashboard_port is not None,
         # Dask opens this port even with no dashboard, by default on every interface.
-        "dashboard_address": f"127.0.0.1:{dashboard_port or 0}",
+        "dashboard_address": f"127.0.0.1:{int(port)}",
     }
     worker = {"cls": WorkerProcess, "options": {"nthreads": 1}}
     with contextlib.ExitStack() as stack:
@@ -80,11 +78,3 @@ def local_cluster(
 
 async def _started(cluster: Any) -> None:
     await cluster
-
-
-def _check_integer(name: str, value: object, allowed: range) -> None:
-    message = f"{name} must be an integer from {allowed[0]} to {allowed[-1]}, not {value!r}."
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise SettingTypeError(message)
-    if int(value) not in allowed:
-        raise SettingError(message)

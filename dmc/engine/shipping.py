@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
+from dmc.engine.origin import Origin, origin_of, with_origin
 from dmc.engine.user_modules import Importer, imported_in_body, is_users, nested_code
 from dmc.engine.versions import PYTHON, dmc_build
 from dmc.errors import ClusterError, SettingTypeError
@@ -157,9 +158,9 @@ class _Pickler(cloudpickle.Pickler):
     def _reduce_function(self, function: FunctionType, reduced: tuple[Any, ...]) -> tuple[Any, ...]:
         """cloudpickle's reduction, with shared globals and the modules that the body imports."""
         _, _, state, _, _, set_state = reduced
-        for code in nested_code(function.__code__):
-            self.names_in_code.update(code.co_names)
-        arguments = (function.__code__, self._namespace(function.__globals__))
+        code = function.__code__
+        self.names_in_code.update(name for part in nested_code(code) for name in part.co_names)
+        arguments = (code, origin_of(code), self._namespace(function.__globals__))
         state = (set_state, state, imported_in_body(function))
         return _new_function, arguments, state, None, None, _fill_function
 
@@ -174,8 +175,9 @@ def _new_module(header: dict[str, Any]) -> ModuleType:
     return module
 
 
-def _new_function(code: CodeType, module: ModuleType) -> FunctionType:
-    return FunctionType(code, vars(module), closure=tuple(CellType() for _ in code.co_freevars))
+def _new_function(code: CodeType, origin: Origin, module: ModuleType) -> FunctionType:
+    cells = tuple(CellType() for _ in code.co_freevars)
+    return FunctionType(with_origin(code, origin), vars(module), closure=cells)
 
 
 def _fill_function(function: FunctionType, state: tuple[Any, ...]) -> None:

@@ -98,7 +98,7 @@ def test_a_worker_that_cannot_start_is_an_error(monkeypatch):
     ("settings", "error"),
     [
         ({"n_workers": -1}, SettingError),
-        ({"n_workers": 1.5}, SettingTypeError),
+        ({"n_workers": 1.5}, SettingError),
         ({"n_workers": True}, SettingTypeError),
         ({"dashboard_port": 70000}, SettingError),
     ],

@@ -158,3 +158,24 @@ def test_a_worker_of_another_version_refuses_to_load():
 def test_a_missing_package_is_named():
     with pytest.raises(ClusterError, match=r"nompy.*install it on every worker"):
         unpack(pack(np).replace(b"numpy", b"nompy"))
+
+
+def test_a_traceback_has_its_file_and_lines_where_the_file_is_absent(project, tmp_path):
+    model = project(
+        model="""
+        import traceback
+        PASSWORD = "not for the workers"
+        def f():
+            def inner():
+                return 1 / 0
+            try:
+                inner()
+            except ZeroDivisionError:
+                return traceback.format_exc()
+        """
+    )
+    packed, at_home = pack(model.f), model.f()
+    (tmp_path / "model.py").unlink()
+    assert "return 1 / 0" in at_home
+    assert call_elsewhere(packed) == [at_home]
+    assert b"not for the workers" not in packed
