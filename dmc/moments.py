@@ -88,6 +88,22 @@ def plain(values: Any) -> Values:
     return values if getattr(values, "ndim", 0) else float(values)
 
 
+def larger(a: Values, b: Values) -> Values:
+    return max(a, b) if type(a) is type(b) is float else plain(np.maximum(a, b))
+
+
+def smaller(a: Values, b: Values) -> Values:
+    return min(a, b) if type(a) is type(b) is float else plain(np.minimum(a, b))
+
+
+def every(flags: Values) -> bool:
+    return bool(flags.all() if isinstance(flags, np.ndarray) else flags)
+
+
+def some(flags: Values) -> bool:
+    return bool(flags.any() if isinstance(flags, np.ndarray) else flags)
+
+
 def _centre(samples: Samples) -> tuple[Values, Samples]:
     # Subtracting a sample first is what makes a constant's deviations exactly 0.
     origin = plain(samples[0].astype(float))
@@ -111,8 +127,7 @@ def _mean_powers(deviations: Samples) -> tuple[Values, Values, Values]:
 
 
 def _is_safe(second: Values) -> bool:
-    safe = (second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1])
-    return safe if isinstance(safe, bool) else bool(safe.all())
+    return every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1]))
 
 
 def _of_events(hits: int, n: int) -> Moments:

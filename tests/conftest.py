@@ -1,5 +1,7 @@
 """Fixtures that many tests share."""
 
+import contextlib
+import contextvars
 import os
 import subprocess
 import sys
@@ -19,10 +21,13 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared_cluster():
     """Two worker processes for the whole session. Tests that harm workers start their own."""
-    with dmc.local_cluster(2, dashboard_port=None) as default_client:
-        cluster = default_client.cluster
-        default_client.close()  # or every later test would run on it unasked
-        yield cluster
+    # Its own client must not stay the current one, or every later test would run on it unasked.
+    context, manager = contextvars.copy_context(), dmc.local_cluster(2, dashboard_port=None)
+    default_client = context.run(manager.__enter__)
+    cluster = default_client.cluster
+    default_client.close()
+    yield cluster
+    context.run(manager.__exit__, None, None, None)
 
 
 @pytest.fixture
@@ -30,7 +35,9 @@ def client(shared_cluster):
     """A client of the shared cluster. It is not the default: pass it as `client=`."""
     from distributed import Client
 
-    with Client(shared_cluster.scheduler_address, set_as_default=False) as client:
+    with contextlib.closing(
+        Client(shared_cluster.scheduler_address, set_as_default=False)
+    ) as client:
         client.wait_for_workers(2)
         yield client
 

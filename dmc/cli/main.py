@@ -32,8 +32,8 @@ class _Commands(click.Group):
             exits.say(f"Error: {error}")
             wrong_call = isinstance(error, errors.SettingError | errors.SettingTypeError)
             ctx.exit(exits.WRONG_CALL if wrong_call else exits.FAILED)
-        except KeyboardInterrupt:
-            exits.say("Interrupted.")
+        except KeyboardInterrupt as stop:
+            exits.say(str(stop) or "Interrupted.")
             ctx.exit(exits.INTERRUPTED)
 
 

@@ -21,7 +21,11 @@ def n_threads() -> int:
 
 def task_seconds() -> float:
     """`dmc.task-seconds`: a task's usual length on a small cluster."""
-    return settings.real("dmc.task-seconds", _get("task-seconds", 0.4), above=0)
+    return seconds("task-seconds", 0.4)
+
+
+def seconds(name: str, default: float) -> float:
+    return settings.real(f"dmc.{name}", _get(name, default), above=0)
 
 
 def tune_allocator() -> bool:

@@ -116,11 +116,11 @@ class Dispatcher:
 
     def _blocks_within(self, seconds: float, cell: Cell, stage: OpenStage, blocks: range) -> int:
         """How many of `blocks` fit into `seconds`; at least one, and all if they nearly do."""
+        if not (cost := cell.meter.cost):
+            return 1
         available = blocks.stop - blocks.start
         if self._seconds(cell, stage, blocks) <= 1.25 * seconds:
             return available
-        if not (cost := cell.meter.cost):
-            return 1
         schedule = stage.schedule
         samples = int(seconds / (cost * stage.draw.weight))
         fitting = schedule.block_at(schedule.start(blocks.start) + samples) - blocks.start

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmc import settings
-from dmc.moments import Values, plain
+from dmc.moments import Values
 from dmc.rules.planning import Certificate, certified_rounds
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.theory.bounded import empirical_bernstein, hoeffding
@@ -56,4 +56,7 @@ class _RangeCertificate(Certificate):
         # Bernstein's bound loses a few percent, and if it is right it wins many times over.
         expected = self.width / 10 if expected is None else expected
         narrower = empirical_bernstein(n, risk, self.width, expected) < fixed
-        return plain(np.where(narrower, empirical_bernstein(n, risk, self.width, std), fixed))
+        adaptive = empirical_bernstein(n, risk, self.width, std)
+        if isinstance(narrower, np.ndarray):
+            return np.where(narrower, adaptive, fixed)
+        return adaptive if narrower else fixed

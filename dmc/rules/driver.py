@@ -43,10 +43,10 @@ def for_shape(goal: Goal, shape: tuple[int, ...]) -> Goal:
     """The goal for each of k outputs: α/k, so that the promise is joint."""
     outputs = shape[0] if shape else 1
     for name, values in zip(("abs_tol", "rel_tol"), goal.tolerance, strict=True):
-        if np.shape(values) not in ((), shape):
+        if isinstance(values, np.ndarray) and values.shape != shape:
             returned = f"{outputs} outputs" if shape else "one output, of shape (n,)"
             raise SettingError(
-                f"{name} has {np.size(values)} entries, but the sampler returns {returned}. "
+                f"{name} has {values.size} entries, but the sampler returns {returned}. "
                 "Pass one number, or one for each output."
             )
     return replace(goal, alpha=goal.alpha / outputs)

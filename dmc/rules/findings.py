@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dmc.moments import Moments, Values
+from dmc.moments import Moments, Values, some
 
 
 def which_outputs(flags: Values) -> str:
@@ -19,7 +19,7 @@ def which_outputs(flags: Values) -> str:
 def kurtosis_doubts(moments: Moments, bound: float, method: str) -> tuple[str, ...]:
     # The slack keeps rounding from counting against a law that lies on the bound.
     above = moments.kurtosis > bound * (1 + 1e-9)
-    if not np.any(above):
+    if not some(above):
         return ()
     seen = float(np.max(moments.kurtosis))
     enough = 10 ** math.ceil(math.log10(2 * seen))
@@ -33,7 +33,7 @@ def kurtosis_doubts(moments: Moments, bound: float, method: str) -> tuple[str, .
 
 def constant_warnings(moments: Moments) -> tuple[str, ...]:
     constant = moments.spread == 0
-    if moments.n < 2 or not np.any(constant):
+    if moments.n < 2 or not some(constant):
         return ()
     return (
         f"All {moments.n:,} samples{which_outputs(constant)} are identical. Unless that is a true "

@@ -10,10 +10,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dmc.moments import EMPTY, Moments, Values
+from dmc.moments import EMPTY, Moments, Values, every, larger
 from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
 from dmc.rules.protocol import Draw, Goal, Outcome, Rule, Steps
 from dmc.theory.search import UNREACHABLE, least_size
+from dmc.theory.tolerance import Interval
 
 _MARGIN = 2.5  # standard errors by which a plan allows for the pilots' luck
 _PILOT_SHARE = 8  # a pilot takes at most one part in this many of what the budget has left
@@ -36,7 +37,7 @@ class Certificate(ABC):
 
     def size(self, risk: float, std: Values, target: Values) -> int:
         """The least round that reaches the half-width `target` if its std is `std`."""
-        return least_size(lambda n: bool(np.all(self.half_width(n, risk, std, std) <= target)))
+        return least_size(lambda n: every(self.half_width(n, risk, std, std) <= target))
 
 
 class ScaledCertificate(Certificate):
@@ -79,7 +80,7 @@ def certified_rounds(goal: Goal, certificate: Certificate) -> Rule:
         pooled = pooled.merge(main)
         half_width = certificate.half_width(main.n, risk, main.std, expected)
         interval, met = goal.tolerance.judge(main.mean, half_width)
-        if met or best is None or np.all(half_width <= best_width):
+        if met or best is None or every(half_width <= best_width):
             best, best_width = interval, half_width
             yield interval
         if met:
@@ -90,11 +91,11 @@ def certified_rounds(goal: Goal, certificate: Certificate) -> Rule:
 
 
 def _no_gain(
-    certificate: Certificate, size: int, risk: float, pooled: Moments, best: tuple[Values, ...]
+    certificate: Certificate, size: int, risk: float, pooled: Moments, best: Interval
 ) -> bool:
     _, low, high = best
     expected = certificate.half_width(size, risk, pooled.std, pooled.std)
-    return bool(np.all(2 * expected >= high - low))
+    return every(2 * expected >= high - low)
 
 
 def _spend_budget(goal: Goal, certificate: Certificate) -> Rule:
@@ -133,7 +134,7 @@ def _sizes(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -
     std = pooled.std
     likely = certificate.size(risk, std, goal.tolerance.at(pooled.mean))
     error = math.sqrt(1 / pooled.n + 1 / likely)
-    low_mean = np.maximum(abs(pooled.mean) - _MARGIN * std * error, 0.0)
+    low_mean = larger(abs(pooled.mean) - _MARGIN * std * error, 0.0)
     return likely, certificate.size(risk, std * _luck(pooled, error), goal.tolerance.at(low_mean))
 
 
@@ -147,4 +148,4 @@ def _hopeful_size(goal: Goal, certificate: Certificate, risk: float, pooled: Mom
 
 def _luck(pooled: Moments, error: float) -> Values:
     """The factor by which a standard deviation may be off."""
-    return np.sqrt(1 + _MARGIN * error * np.sqrt(np.maximum(pooled.kurtosis - 1, 0.0)))
+    return (1 + _MARGIN * error * larger(pooled.kurtosis - 1, 0.0) ** 0.5) ** 0.5

@@ -8,7 +8,7 @@ import numpy as np
 
 from dmc import settings
 from dmc.errors import SettingError
-from dmc.moments import Moments, Values, plain
+from dmc.moments import Moments, Values, larger, plain, some
 from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
 from dmc.rules.findings import constant_warnings, kurtosis_doubts, which_outputs
 from dmc.rules.planning import finest_precision
@@ -152,7 +152,7 @@ class _MeanStages:
     def _doubts(self, main: Moments) -> tuple[str, ...]:
         """The paper's kurtosis check, whose rate of false alarms is known for n ≥ n_sigma."""
         above = main.std > self.sigma
-        if main.n < self.pilot.n or not np.any(above):
+        if main.n < self.pilot.n or not some(above):
             return ()
         return (
             f"The mean stage's standard deviation{which_outputs(above)} is above the variance "
@@ -171,7 +171,7 @@ def _judge(tolerance: Tolerance, mean: Values, half_width: Values) -> tuple[Inte
 
 
 def _next_half_width(tolerance: Tolerance, mean: Values, half_width: Values) -> Values:
-    target = tolerance.at(np.maximum(half_width, abs(mean) - half_width))
+    target = tolerance.at(larger(half_width, abs(mean) - half_width))
     # Of several outputs, one that passed only has to pass again, not to halve.
     limit = np.where(tolerance.passes(mean, half_width), np.inf, half_width / 2)
     return plain(np.minimum(limit, target))

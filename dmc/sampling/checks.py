@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SampleError
-from dmc.moments import Moments, Samples
+from dmc.moments import Moments, Samples, every
 
 _LARGEST = 1e300  # leaves room for sums and differences
 
@@ -35,8 +35,7 @@ def changed_shape(before: tuple[int, ...], now: tuple[int, ...]) -> SampleError:
 
 def check_finite(samples: Samples, moments: Moments) -> None:
     """A bad sample shows in the moments, so good batches cost no pass of their own."""
-    fine = abs(moments.mean) + moments.spread < _LARGEST
-    if fine is True or np.all(fine):
+    if every(abs(moments.mean) + moments.spread < _LARGEST):
         return
     if np.isfinite(samples).all():
         raise SampleError(

@@ -7,6 +7,7 @@ standardised third moment E|Y − μ|³/σ³; `precision` is a half-width over �
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from statistics import NormalDist
 
 from dmc.theory.search import UNREACHABLE, least_integer, least_real
@@ -47,6 +48,7 @@ def sample_size(precision: float, risk: float, third: float | None) -> int:
     return size if third is None else min(size, berry_esseen_size(precision, risk, third))
 
 
+@lru_cache(maxsize=256)
 def deviation(n: int, risk: float, third: float | None) -> float:
     """The least x with P(|mean − μ| > x·σ/√n) ≤ risk by either inequality."""
     chebyshev = 1 / math.sqrt(risk)

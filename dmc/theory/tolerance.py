@@ -1,11 +1,10 @@
 """The promise |value − μ| ≤ max(abs_tol, rel_tol·|μ|), and when an interval keeps it."""
 
+import math
 import sys
 from typing import NamedTuple
 
-import numpy as np
-
-from dmc.moments import Values, plain
+from dmc.moments import Values, every, larger, smaller, some
 
 
 class Interval(NamedTuple):
@@ -20,7 +19,7 @@ class Interval(NamedTuple):
     @classmethod
     def relative(cls, value: Values, error: float) -> "Interval":
         """Every positive μ from which `value` differs by at most `error`·μ."""
-        high = value / (1 - error) if error < 1 else value + np.inf
+        high = value / (1 - error) if error < 1 else value + math.inf
         return cls(value, value / (1 + error), high)
 
 
@@ -30,11 +29,11 @@ class Tolerance(NamedTuple):
 
     @property
     def has_absolute(self) -> bool:
-        return bool(np.any(self.absolute))
+        return some(self.absolute)
 
     @property
     def has_relative(self) -> bool:
-        return bool(np.any(self.relative))
+        return some(self.relative)
 
     @property
     def given(self) -> bool:
@@ -42,13 +41,13 @@ class Tolerance(NamedTuple):
 
     def at(self, mean: Values) -> Values:
         """The error allowed if the true mean is `mean`."""
-        size = np.minimum(abs(mean), sys.float_info.max)  # 0·∞ must be 0
-        return plain(np.maximum(self.absolute, self.relative * size))
+        size = smaller(abs(mean), sys.float_info.max)  # 0·∞ must be 0
+        return larger(self.absolute, self.relative * size)
 
     def passes(self, mean: Values, half_width: Values) -> Values:
         """For each output: is some value within tolerance of all of mean ± half_width?"""
         allowed = self.at(mean + half_width) + self.at(mean - half_width)
-        return np.isfinite(half_width) & (2 * half_width <= allowed)
+        return (half_width < math.inf) & (2 * half_width <= allowed)
 
     def judge(self, mean: Values, half_width: Values) -> tuple[Interval, bool]:
         """The interval to report, and whether every output passes.
@@ -57,8 +56,8 @@ class Tolerance(NamedTuple):
         interval. The shift is formed before `mean` is added, or rounding would swallow it.
         """
         interval = Interval.around(mean, half_width)
-        if not self.given or not self.passes(mean, half_width).all():
+        if not self.given or not every(self.passes(mean, half_width)):
             return interval, False
         least, most = half_width - self.at(interval.high), self.at(interval.low) - half_width
-        shift = np.minimum(np.maximum(0.0, least), most)
-        return interval._replace(value=plain(mean + shift)), True
+        shift = smaller(larger(0.0, least), most)
+        return interval._replace(value=mean + shift), True

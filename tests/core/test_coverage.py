@@ -117,7 +117,7 @@ def test_the_clt_covers_a_normal_law_but_not_a_skewed_one():
         (rounds, "width_factor", 0.85, dmc.Rounds(3), Normal(), {"abs_tol": 0.002}),
         (two_stage, "sample_size", 0.3, dmc.TwoStage(), EDGE, {"abs_tol": 0.0005}),
         (two_stage, "precision_of", 0.4, dmc.TwoStage(), EDGE, {"rel_tol": 0.004}),
-        (bounded, "hoeffding", 0.6, dmc.Bounded(0, 1), TwoPoint(0.5), {"abs_tol": 0.002}),
+        (bounded, "hoeffding", 0.5, dmc.Bounded(0, 1), TwoPoint(0.5), {"abs_tol": 0.002}),
         (known_variance, "precision_of", 0.4, dmc.KnownVariance(1), EDGE, {"abs_tol": 0.002}),
         (rare_event, "threshold", 0.3, dmc.RareEvent(), RARE, {"rel_tol": 0.1}),
         (medians, "group_size", 0.1, dmc.MedianOfMeans(1e4), RARE, {"rel_tol": 0.1}),
