@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from dmc.api.plots.plot import plot
+import dmc
 from dmc.errors import Error
 from tests.sweeps.made import made_sweep
 
 
 def drawn(result, **options):
-    ax = plot(result, ax=Figure().subplots(), **options)
+    ax = dmc.plot(result, ax=Figure().subplots(), **options)
     ax.figure.savefig(io.BytesIO(), dpi=30)  # some faults show only when it is rendered
     return ax
 
@@ -65,3 +65,11 @@ def test_what_cannot_be_drawn_is_refused():
         drawn(cube.sel(c=1), output=1)
     with pytest.raises(Error, match="Cannot plot this DataArray"):
         drawn(cube["value"])
+
+
+@pytest.mark.parametrize("output", [0, 1])
+def test_an_estimate_is_drawn_stage_by_stage(output):
+    result = dmc.estimate(lambda rng, n: rng.normal([1, 5], 1, (n, 2)), rel_tol=0.01, rng=1)
+    points = marked(drawn(result, output=output), "mean of a stage")
+    assert [mean for _, mean in points] == [stage.mean[output] for stage in result.stages]
+    assert points[-1][0] == result.n_samples
