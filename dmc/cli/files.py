@@ -65,8 +65,7 @@ def write_result(dataset: "xarray.Dataset", path: Path) -> None:
         if path.suffix.lower() == ".csv":
             _write_csv(dataset, partial)
         else:
-            # Built in memory, so that a full disk is a plain OSError and not a fault inside HDF5.
-            partial.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+            partial.write_bytes(_netcdf(dataset))
 
 
 def write_plot(dataset: "xarray.Dataset", path: Path) -> None:
@@ -94,6 +93,14 @@ def as_rows(dataset: "xarray.Dataset") -> "pandas.DataFrame":
 def _beside(path: Path) -> Path:
     # In the folder that a link leads to: a rename is atomic only within one file system.
     return path.resolve().with_name(f".dmc-{secrets.token_hex(6)}.partial")
+
+
+def _netcdf(dataset: "xarray.Dataset") -> memoryview:
+    """Built in memory, so that a full disk is a plain OSError and not a fault inside HDF5."""
+    import dask
+
+    with dask.config.set(scheduler="synchronous"):  # or xarray asks the cluster for a lock
+        return dataset.to_netcdf(engine="h5netcdf")
 
 
 def _write_csv(dataset: "xarray.Dataset", path: Path) -> None:
