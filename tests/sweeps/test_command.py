@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
-from dmc.api.sweep import sweep
+import dmc
 from dmc.cli.main import main
 from tests.conftest import ROOT, run_dmc, run_python
 from tests.sweeps.test_sweep import assert_same_bits, normal
@@ -41,7 +41,7 @@ def command(shared_cluster):
 def test_a_grid_gives_the_librarys_bits_a_table_and_a_picture(command):
     done = command("--grid mean=1:3:1 --param scale=2 --output a.nc --plot a.png")
     assert done.exit_code == 0, done.output
-    expected = sweep(normal, {"mean": [1, 2, 3], "scale": [2]}, abs_tol=0.1, rng=1)
+    expected = dmc.sweep(normal, {"mean": [1, 2, 3], "scale": [2]}, abs_tol=0.1, rng=1)
     assert_same_bits(xr.load_dataset("a.nc"), expected.squeeze(drop=True))
     header, first, *_ = (line.split() for line in done.stdout.splitlines())
     assert header == ["mean", "value", "low", "high", "samples", "status"]

@@ -10,7 +10,6 @@ import xarray as xr
 from scipy.stats import binomtest
 
 import dmc
-from dmc.api.sweep import sweep
 
 QUICK = {"abs_tol": 0.05, "rng": 1, "method": dmc.Rounds(kurtosis=5)}
 
@@ -28,7 +27,7 @@ def assert_same_bits(one, other):
 
 
 def test_each_cell_meets_its_tolerance_and_the_result_survives_netcdf(tmp_path):
-    result = sweep(normal, {"mean": [3, -1, 2], "scale": [0.5, 2.0]}, **QUICK)
+    result = dmc.sweep(normal, {"mean": [3, -1, 2], "scale": [0.5, 2.0]}, **QUICK)
     assert result["value"].dims == ("mean", "scale")
     assert (abs(result["value"] - result["mean"]) < 0.05).all()
     assert ((result["low"] < result["mean"]) & (result["mean"] < result["high"])).all()
@@ -40,16 +39,16 @@ def test_each_cell_meets_its_tolerance_and_the_result_survives_netcdf(tmp_path):
 
 
 def test_the_recorded_seed_repeats_the_sweep():
-    first = sweep(normal, {"mean": [1, 2]}, abs_tol=0.1)
-    again = sweep(normal, {"mean": [1, 2]}, abs_tol=0.1, rng=int(first.attrs["seed"]))
+    first = dmc.sweep(normal, {"mean": [1, 2]}, abs_tol=0.1)
+    again = dmc.sweep(normal, {"mean": [1, 2]}, abs_tol=0.1, rng=int(first.attrs["seed"]))
     assert_same_bits(first, again)
 
 
 def test_a_cells_bits_do_not_depend_on_the_other_cells():
-    small = sweep(normal, {"mean": [1, 2], "scale": [1, 3]}, **QUICK)
-    large = sweep(normal, {"scale": [3.0, 0.5, 1.0], "mean": [2, 7, 1]}, **QUICK)
+    small = dmc.sweep(normal, {"mean": [1, 2], "scale": [1, 3]}, **QUICK)
+    large = dmc.sweep(normal, {"scale": [3.0, 0.5, 1.0], "mean": [2, 7, 1]}, **QUICK)
     assert_same_bits(small, large.sel(mean=[1, 2], scale=[1, 3]).transpose("mean", "scale"))
-    row = sweep(normal, pd.DataFrame({"scale": [3], "mean": [2]}), **QUICK)
+    row = dmc.sweep(normal, pd.DataFrame({"scale": [3], "mean": [2]}), **QUICK)
     assert row["value"].item() == small["value"].sel(mean=2, scale=3)
 
 
@@ -70,9 +69,9 @@ def test_a_cells_bits_do_not_depend_on_the_other_cells():
 def test_every_method_gives_the_same_bits_on_threads_and_on_a_cluster(method, client):
     tolerance = {"abs_tol": 0.02} if isinstance(method, dmc.KnownVariance) else {"rel_tol": 0.1}
     options = {"method": method, "rng": 2, **tolerance}
-    result = sweep(coin, {"p": [0.2, 0.5]}, **options)
+    result = dmc.sweep(coin, {"p": [0.2, 0.5]}, **options)
     assert (abs(result["value"] / result["p"] - 1) < 0.1).all()
-    assert_same_bits(result, sweep(coin, {"p": [0.2, 0.5]}, client=client, **options))
+    assert_same_bits(result, dmc.sweep(coin, {"p": [0.2, 0.5]}, client=client, **options))
 
 
 def test_parameters_reach_a_one_sample_function_as_plain_values():
@@ -83,12 +82,12 @@ def test_parameters_reach_a_one_sample_function_as_plain_values():
         return rng.random()
 
     frame = pd.DataFrame({"a": [1], "b": [0.5], "c": ["x"], "d": [True], "e": [date(2025, 3, 1)]})
-    sweep(dmc.vectorize(one), frame, abs_tol=0.2, method=dmc.Bounded(0, 1))
+    dmc.sweep(dmc.vectorize(one), frame, abs_tol=0.2, method=dmc.Bounded(0, 1))
     assert seen == {"{'a': 1, 'b': 0.5, 'c': 'x', 'd': True, 'e': datetime.date(2025, 3, 1)}"}
 
 
 def test_several_outputs_get_a_dimension():
-    result = sweep(lambda rng, n, a: rng.normal([a, -a], 1, (n, 2)), {"a": [1, 2, 3]}, **QUICK)
+    result = dmc.sweep(lambda rng, n, a: rng.normal([a, -a], 1, (n, 2)), {"a": [1, 2, 3]}, **QUICK)
     assert (result["value"].dims, result["status"].dims) == (("a", "output"), ("a",))
     np.testing.assert_allclose(result["value"], [[1, -1], [2, -2], [3, -3]], atol=0.05)
 
@@ -96,7 +95,7 @@ def test_several_outputs_get_a_dimension():
 def test_common_random_numbers_make_the_errors_move_together():
     def spread_of_errors(**options):
         grid = {"scale": np.linspace(1, 1.05, 12)}
-        return float(sweep(normal, grid, **QUICK, **options)["value"].diff("scale").std())
+        return float(dmc.sweep(normal, grid, **QUICK, **options)["value"].diff("scale").std())
 
     assert spread_of_errors(common_random_numbers=True) < spread_of_errors() / 5
 
@@ -106,7 +105,7 @@ def test_simultaneous_intervals_hold_all_at_once_and_separate_ones_do_not():
         # The CLT is nearly exact for a normal law, so a wrong share of alpha has no slack to hide in.
         options = {"method": dmc.CLT(), "abs_tol": 0.01, "alpha": alpha}
         results = (
-            sweep(normal, {"mean": range(8)}, simultaneous=simultaneous, rng=seed, **options)
+            dmc.sweep(normal, {"mean": range(8)}, simultaneous=simultaneous, rng=seed, **options)
             for seed in range(runs)
         )
         misses = sum(bool((abs(x["value"] - x["mean"]) > 0.01).any()) for x in results)
@@ -118,24 +117,24 @@ def test_simultaneous_intervals_hold_all_at_once_and_separate_ones_do_not():
 
 def test_failed_cells_leave_the_others_alone_and_give_one_warning():
     with pytest.warns(dmc.Warning, match=r"(?s)2 of 3 cells failed.*scale=-1.*Traceback") as seen:
-        result = sweep(normal, {"scale": [-1, 1, np.inf]}, **QUICK)
+        result = dmc.sweep(normal, {"scale": [-1, 1, np.inf]}, **QUICK)
     assert [warning.filename for warning in seen] == [__file__]
     assert result["status"].values.tolist() == ["failed", "met", "failed"]
     assert result["guaranteed"].values.tolist() == [False, True, False]
     assert result["value"].isnull().values.tolist() == [True, False, True]
     assert result["message"][0] == "ValueError: scale < 0"
     assert "inf" in result["message"][2].item()
-    assert_same_bits(result.isel(scale=[1]), sweep(normal, {"scale": [1]}, **QUICK))
+    assert_same_bits(result.isel(scale=[1]), dmc.sweep(normal, {"scale": [1]}, **QUICK))
 
 
 def test_a_sampler_that_fails_everywhere_raises():
     with pytest.raises(dmc.SamplerError, match=r"(?s)Every cell failed. At scale=-1.*scale < 0"):
-        sweep(normal, {"scale": [-1, -2]}, **QUICK)
+        dmc.sweep(normal, {"scale": [-1, -2]}, **QUICK)
 
 
 def test_max_samples_is_for_each_cell():
     with pytest.warns(dmc.Warning, match="2 of 3 cells gave a warning") as seen:
-        result = sweep(normal, {"scale": [0.1, 50, 90]}, max_samples=20_000, **QUICK)
+        result = dmc.sweep(normal, {"scale": [0.1, 50, 90]}, max_samples=20_000, **QUICK)
     assert len(seen) == 1
     assert result["status"].values.tolist() == ["met", "budget", "budget"]
     assert all(15_000 < n <= 20_000 for n in result["n_samples"][1:])
@@ -147,7 +146,7 @@ def test_max_seconds_is_for_the_whole_sweep():
         return rng.random(n)
 
     with pytest.warns(dmc.Warning, match="2,000 of 2,000 cells"):
-        result = sweep(slow, {"a": range(2000)}, abs_tol=1e-6, max_seconds=0.2)
+        result = dmc.sweep(slow, {"a": range(2000)}, abs_tol=1e-6, max_seconds=0.2)
     assert (result["status"] == "budget").all()
     assert "before this cell began" in result["message"][-1].item()
     assert not result["guaranteed"][-1]
@@ -159,7 +158,7 @@ def test_no_cell_waits_for_another_and_ctrl_c_keeps_the_finished_ones():
             signal.raise_signal(signal.SIGINT)
 
     with pytest.raises(dmc.Interrupted) as stop:
-        sweep(normal, {"scale": [1e4, 1, 2]}, progress=stop_when_two_are_done, **QUICK)
+        dmc.sweep(normal, {"scale": [1e4, 1, 2]}, progress=stop_when_two_are_done, **QUICK)
     result = stop.value.result
     assert result["status"].values.tolist() == ["interrupted", "met", "met"]
     assert result["guaranteed"].values.tolist() == [False, True, True]
@@ -170,7 +169,7 @@ def test_cheap_cells_share_tasks(client):
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
     before = n_tasks()
-    result = sweep(normal, {"mean": range(300)}, client=client, **QUICK)
+    result = dmc.sweep(normal, {"mean": range(300)}, client=client, **QUICK)
     assert (result["status"] == "met").all()
     assert 0 < n_tasks() - before < 300  # of at least 900 stages
 
@@ -188,5 +187,5 @@ def test_cheap_cells_share_tasks(client):
 def test_mistakes_are_refused_before_any_sample(parameters, options, message):
     calls = []
     with pytest.raises(dmc.Error, match=message):
-        sweep(lambda rng, n, a=0: calls.append(n), parameters, **options)
+        dmc.sweep(lambda rng, n, a=0: calls.append(n), parameters, **options)
     assert not calls
