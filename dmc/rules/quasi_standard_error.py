@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from dmc.moments import Moments, Values, moments_of, plain
 from dmc.rules.budget import affordable, draw_affordable, unbounded
 from dmc.rules.driver import for_shape
 from dmc.rules.findings import constant_warnings
-from dmc.rules.protocol import Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
+from dmc.rules.protocol import PROBE_SIZE, Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
 from dmc.rules.replicates import rounding
 from dmc.theory.search import UNREACHABLE
 
@@ -65,8 +66,7 @@ class QuasiStandardError(Method):
         if not each:
             few = yield from draw_affordable(goal, "mean", self.replicates)
             return Outcome(unbounded(few), False, few)
-        parts = yield from _draw_parts(range(self.replicates), 1 << each.bit_length() - 1)
-        for_shape(goal, parts[0].shape)  # refuses a tolerance of the wrong length
+        parts = yield from _first_parts(goal, self.replicates, 1 << each.bit_length() - 1)
         while True:
             whole = reduce(Moments.merge, parts)
             half_width = plain(np.maximum(self.inflation * _standard_error(parts), rounding(whole)))
@@ -76,6 +76,16 @@ class QuasiStandardError(Method):
                 return Outcome(interval, met, whole, warnings=constant_warnings(whole))
             parts = [left.merge(right) for left, right in zip(parts[::2], parts[1::2], strict=True)]
             parts += yield from _draw_parts(range(len(parts), self.replicates), parts[0].n)
+
+
+def _first_parts(goal: Goal, count: int, size: int) -> Steps[list[Moments]]:
+    """A probe comes first. Besides the shape, it ensures calls of more than one length, which
+    is what shows up an integrand that takes its rows for coordinates."""
+    probe = yield Draw("probe", min(PROBE_SIZE, size), tuning={"start": 0})
+    for_shape(goal, probe.shape)  # refuses a tolerance of the wrong length
+    bounds = pairwise([probe.n, *range(size, (count + 1) * size, size)])
+    first, *others = yield tuple(Draw("mean", b - a, True, {"start": a}) for a, b in bounds)
+    return [probe.merge(first), *others]
 
 
 def _draw_parts(indices: range, size: int) -> Steps[list[Moments]]:

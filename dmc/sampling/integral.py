@@ -128,6 +128,8 @@ def _mean(groups: Samples) -> Samples:
 
 def _checked(returned: Any, x: np.ndarray) -> Samples:
     n, dimension = x.shape
+    if n == 1 and np.isscalar(returned):  # as SciPy's densities give for a single row
+        returned = [returned]
     shape = (len(returned),) if isinstance(returned, list | tuple) else np.shape(returned)
     if returned is not None and (len(shape) not in (1, 2) or shape[0] != n):
         raise SampleError(
