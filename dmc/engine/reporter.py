@@ -1,21 +1,25 @@
 """Follows a run and describes it in snapshots."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from dmc.engine.cell import Cell
 from dmc.engine.conclusion import provisional
 from dmc.engine.coordinator import Coordinator
+from dmc.engine.speedometer import Speedometer
 from dmc.errors import Error
-from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot
+from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot, labels_at
+from dmc.monitor.wording import gist
 from dmc.result import Estimate
 from dmc.theory.tolerance import Interval
 
-_RATE_SECONDS = 5.0
-_MOST_WARNINGS = 5
+_MOST_WARNINGS = 3  # of failures, and of the rest
+_FINAL_STAGES = ("mean", "group")  # any other only prepares a further one
+_IGNORES_RNG = "The sampler does not use its rng, so the result will not be guaranteed."
 _UNKNOWN = Interval(math.nan, math.nan, math.nan)
 
 Axes = Mapping[str, Sequence[str]]
@@ -27,53 +31,72 @@ class Reporter:
         self._finished: list[FinishedCell] = []
         self._statuses: Counter[str] = Counter()
         self._n_samples = 0  # of the finished cells
-        self._warnings: dict[str, None] = {}
+        # Each message, and the same with the first cell that gave it.
+        self._failures: dict[str, str] = {}
+        self._warnings: dict[str, str] = {}
         self._last: Estimate | None = None
-        self._history: deque[tuple[float, int]] = deque()
+        self._speedometer = Speedometer()
 
     def add(self, position: int, result: Estimate | Error) -> None:
         if isinstance(result, Error):
-            cell, messages = FinishedCell(position, "failed", math.nan), (str(result),)
+            cell = FinishedCell(position, "failed", math.nan)
+            self._note(self._failures, position, gist(result))
         else:
-            cell = FinishedCell(position, result.status, _first(result.value))
+            doubted = not result.guaranteed and bool(result.warnings)
+            cell = FinishedCell(position, result.status, _first(result.value), doubted)
             self._n_samples += result.n_samples
-            self._last, messages = result, result.warnings  # type: ignore[assignment]
+            self._last = result
+            for message in result.warnings:
+                self._note(self._warnings, position, message)
         self._finished.append(cell)
         self._statuses[cell.status] += 1
-        if len(self._warnings) < _MOST_WARNINGS:
-            self._warnings.update(dict.fromkeys(messages))
 
     def snapshot(self, run: Coordinator, over: bool = False) -> Snapshot:
         cells, seconds = list(run.active.values()), run.seconds
         n_samples = self._n_samples + sum(cell.n_samples for cell in cells)
         n_planned = self._n_planned(run, sum(cell.n_planned for cell in cells))
-        rate = n_samples / max(seconds, 1e-9) if over else self._rate(seconds, n_samples)
+        self._speedometer.read(seconds, n_samples)
         workers, threads = run.executor.capacity()
         (value, low, high), proved = self._interval(run)
-        stages = Counter(stage.draw.name.split()[0] for c in cells for stage in c.stages[:1])
+        stages = _count_stages(cells)
+        ignores_rng = [_IGNORES_RNG] if any(cell.ignores_rng for cell in cells) else []
+        left = self._speedometer.seconds_for(n_planned - n_samples) if threads else None
         return Snapshot(
             run_id=self._run_id,
             name=run.job.name,
-            method=str(run.job.method),
+            method=str(run.job.method).removesuffix("()"),
             status=self._final_status(run) if over else "running" if threads else "waiting",
             stage=stages.most_common(1)[0][0] if stages else "done" if over else "starting",
             n_samples=n_samples,
             n_planned=n_samples if over else n_planned,
             seconds=seconds,
-            rate=rate,
-            seconds_left=None if over else _seconds_left(run, n_planned - n_samples, rate),
+            rate=self._speedometer.average() if over else self._speedometer.rate(),
+            seconds_left=None if over else _within_budget(run, left),
             workers=workers,
             threads=threads,
             redrawn=run.dispatcher.redrawn,
-            outputs=int(np.size(value)),
+            outputs=int(np.size(self._last.value if self._last else value)),
             value=_first(value),
             low=_first(low),
             high=_first(high),
             tolerance=_first(run.job.goal.tolerance.at(_first(value))) or math.nan,
             proved=proved,
-            warnings=tuple(self._warnings),
+            warnings=(*self._failures.values(), *self._warnings.values(), *ignores_rng),
             cells=self._cells(run),
+            planning=self._is_planning(run, stages),
         )
+
+    def _note(self, notes: dict[str, str], position: int, message: str) -> None:
+        if message in notes or (self._axes and len(notes) >= _MOST_WARNINGS):
+            return
+        axes = self._axes or {}
+        place = ", ".join(map("{}={}".format, axes, labels_at(list(axes.values()), position)))
+        notes[message] = f"At {place}: {message}" if place else message
+
+    def _is_planning(self, run: Coordinator, stages: Counter[str]) -> bool:
+        # A long sweep always has cells in their pilots, but its finished ones foretell the rest.
+        foretold = bool(self._finished) and run.n_admitted < run.n_points
+        return not foretold and any(name not in _FINAL_STAGES for name in stages)
 
     def _n_planned(self, run: Coordinator, in_active_cells: int) -> int:
         """Cells that have not planned as far are taken to cost what the finished ones did."""
@@ -83,15 +106,6 @@ class Reporter:
         typical = self._n_samples // len(self._finished)
         waiting = run.n_points - run.n_admitted
         return self._n_samples + max(in_active_cells + typical * waiting, typical * unfinished)
-
-    def _rate(self, seconds: float, n_samples: int) -> float:
-        history = self._history
-        if not history or history[-1][1] != n_samples:
-            history.append((seconds, n_samples))
-        while len(history) > 2 and history[1][0] < seconds - _RATE_SECONDS:
-            history.popleft()
-        then, n_then = history[0]
-        return (n_samples - n_then) / (seconds - then) if seconds > then else 0.0
 
     def _interval(self, run: Coordinator) -> tuple[Interval, bool]:
         if self._axes is not None:
@@ -117,11 +131,14 @@ class Reporter:
         return Cells(self._axes, run.n_points, done, failed, self._finished)
 
 
-def _seconds_left(run: Coordinator, n_left: int, rate: float) -> float | None:
-    left = n_left / rate if rate else None
-    if run.job.max_seconds is None:
+def _count_stages(cells: list[Cell]) -> Counter[str]:
+    return Counter(cell.stages[0].draw.name.split()[0] for cell in cells if cell.stages)
+
+
+def _within_budget(run: Coordinator, left: float | None) -> float | None:
+    if left is None or run.job.max_seconds is None:
         return left
-    return max(min(run.job.max_seconds - run.seconds, math.inf if left is None else left), 0.0)
+    return max(min(run.job.max_seconds - run.seconds, left), 0.0)
 
 
 def _first(values: Any) -> float:

@@ -7,22 +7,15 @@ from IPython.display import DisplayHandle
 from dmc.monitor import wording
 from dmc.monitor.snapshot import Snapshot
 
-_SECONDS_BETWEEN_UPDATES = 0.5
-
 
 class NotebookDisplay:
     def __init__(self) -> None:
         self._handle = DisplayHandle()
-        self._shown_at: float | None = None
+        self._show = self._handle.display
 
     def __call__(self, snapshot: Snapshot) -> None:
-        if self._shown_at is None:
-            self._handle.display(_bundle(snapshot), raw=True)
-        elif snapshot.finished or snapshot.seconds >= self._shown_at + _SECONDS_BETWEEN_UPDATES:
-            self._handle.update(_bundle(snapshot), raw=True)
-        else:
-            return
-        self._shown_at = snapshot.seconds
+        self._show(_bundle(snapshot), raw=True)
+        self._show = self._handle.update
 
 
 def _bundle(snapshot: Snapshot) -> dict[str, str]:

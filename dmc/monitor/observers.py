@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from dmc import errors
+from dmc.monitor import wording
 from dmc.monitor.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ Observer = Callable[[Snapshot], object]
 _UNASKED_DELAY = 1.0
 _ASKED_DELAY = 0.1
 _LINK_TIMEOUT = 10.0
+# Drawing and reporting cost a few milliseconds, so they skip every other snapshot.
+_LEAST_GAP = 0.35
 
 
 @contextmanager
@@ -37,10 +40,13 @@ def observing(
     audience = _Audience(_observers(progress, client))
     try:
         yield audience.tell
-    except BaseException as error:
-        audience.dismiss("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+    except KeyboardInterrupt:
+        audience.end("interrupted")
         raise
-    audience.dismiss("failed")
+    except BaseException as error:
+        audience.end("failed", wording.gist(error))
+        raise
+    audience.end("failed")
 
 
 def page_link(client: Client | None) -> str | None:
@@ -68,12 +74,13 @@ class _Audience:
                 observer(snapshot)
             except Exception as error:
                 del self._observers[role]
-                self._warn(f"{role} failed, so the run goes on without it: {_describe(error)}")
+                self._warn(f"{role} failed, so the run goes on without it: {error!r}")
 
-    def dismiss(self, status: str) -> None:
+    def end(self, status: str, *notes: str) -> None:
         """End a run that sent no last snapshot, so that nobody shows it as running for ever."""
-        if self._last is not None and not self._last.finished:
-            self.tell(replace(self._last, status=status, seconds_left=None))
+        if (last := self._last) is not None and not last.finished:
+            notes = tuple(dict.fromkeys([*notes, *last.warnings]))
+            self.tell(replace(last, status=status, seconds_left=None, warnings=notes))
 
     def _warn(self, message: str) -> None:
         if self._warned:
@@ -85,20 +92,17 @@ class _Audience:
             logging.getLogger("dmc").warning(message)
 
 
-def _describe(error: Exception) -> str:
-    import traceback
-
-    return traceback.format_exception_only(error)[-1].strip()
-
-
 def _observers(progress: bool | Observer | None, client: Client | None) -> dict[str, Observer]:
     observers: dict[str, Observer] = {}
+    # The page comes first, so that it hears of the end even if Ctrl-C lands in a slow callback.
+    if client is not None and _dashboard_wanted():
+        role = "The dashboard page (DASK_DMC__DASHBOARD=False turns it off)"
+        observers[role] = _Lazy(lambda: _page(client))
     if callable(progress):
         observers["The progress callback"] = progress
     elif progress or progress is None:
-        observers["The progress display"] = _Display(asked=bool(progress))
-    if client is not None and _dashboard_wanted():
-        observers["The dashboard page (DASK_DMC__DASHBOARD=False turns it off)"] = _Page(client)
+        delay = _ASKED_DELAY if progress else _UNASKED_DELAY
+        observers["The progress display"] = _Lazy(lambda: _display(bool(progress)), delay)
     return observers
 
 
@@ -108,50 +112,43 @@ def _dashboard_wanted() -> bool:
     return bool(dask.config.get("dmc.dashboard", True))
 
 
-class _Page:
-    """Connects at the first snapshot, where a fault costs a warning and not the run."""
+class _Lazy:
+    """Makes an observer once the run has lasted `delay`, and tells it what is worth its cost."""
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._report: Observer | None = None
-
-    def __call__(self, snapshot: Snapshot) -> None:
-        if self._report is None:
-            from dmc.monitor.dashboard.channel import channel_of
-            from dmc.monitor.dashboard.report import Reporter
-
-            self._report = Reporter(channel_of(self._client).send)
-        self._report(snapshot)
-
-
-class _Display:
-    """Chooses and imports a display only once the run has lasted long enough to need one."""
-
-    def __init__(self, asked: bool) -> None:
-        self._asked = asked
-        self._show: Observer | None = None
+    def __init__(self, make: Callable[[], Observer], delay: float = 0.0) -> None:
+        self._make, self._due = make, delay
+        self._observer: Observer | None = None
+        self._status = ""
 
     def __call__(self, snapshot: Snapshot) -> None:
-        if self._show is None:
-            if snapshot.seconds < (_ASKED_DELAY if self._asked else _UNASKED_DELAY):
-                return
-            self._show = self._choose()
-        self._show(snapshot)
+        changed = self._observer is not None and snapshot.status != self._status
+        if changed or snapshot.seconds >= self._due:
+            self._due, self._status = snapshot.seconds + _LEAST_GAP, snapshot.status
+            self._observer = self._observer or self._make()
+            self._observer(snapshot)
 
-    def _choose(self) -> Observer:
-        if _in_notebook():
-            from dmc.monitor.notebook import NotebookDisplay
 
-            return NotebookDisplay()
-        if _on_terminal():
-            from dmc.monitor.terminal import TerminalDisplay
+def _page(client: Client) -> Observer:
+    from dmc.monitor.dashboard.channel import channel_of
+    from dmc.monitor.dashboard.report import Reporter
 
-            return TerminalDisplay()
-        if self._asked and sys.stderr is not None:
-            from dmc.monitor.log import LogDisplay
+    return Reporter(channel_of(client).send)
 
-            return LogDisplay()
-        return lambda snapshot: None
+
+def _display(asked: bool) -> Observer:
+    if _in_notebook():
+        from dmc.monitor.notebook import NotebookDisplay
+
+        return NotebookDisplay()
+    if _on_terminal():
+        from dmc.monitor.terminal import TerminalDisplay
+
+        return TerminalDisplay()
+    if asked and sys.stderr is not None:
+        from dmc.monitor.log import LogDisplay
+
+        return LogDisplay()
+    return lambda snapshot: None
 
 
 def _in_notebook() -> bool:

@@ -9,6 +9,7 @@ class FinishedCell(NamedTuple):
     position: int  # in C order over the sweep's axes
     status: str  # "met", "budget", "interrupted" or "failed"
     value: float  # of the first output; NaN if there is none
+    doubted: bool = False  # a warning withdrew the cell's guarantee
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,15 @@ class Cells:
     failed: int
     # In order of finishing. Snapshots share this list and it only grows: read `[:done]`.
     finished: Sequence[FinishedCell]
+
+
+def labels_at(axes: Sequence[Sequence[str]], position: int) -> list[str]:
+    """One label from each axis, for a position in C order."""
+    found = []
+    for labels in reversed(axes):
+        position, index = divmod(position, len(labels))
+        found.append(labels[index])
+    return found[::-1]
 
 
 @dataclass(frozen=True)
@@ -40,7 +50,7 @@ class Snapshot:
     n_samples: int
     n_planned: int  # as far as the method has planned; it may grow
     seconds: float
-    rate: float  # samples a second, lately
+    rate: float  # samples a second: lately, and over the whole run at its end
     seconds_left: float | None
     workers: int
     threads: int
@@ -53,6 +63,7 @@ class Snapshot:
     proved: bool  # whether [low, high] is a proved interval, and not a provisional band
     warnings: tuple[str, ...] = ()
     cells: Cells | None = None
+    planning: bool = False  # pilots are running, so `n_planned` and `seconds_left` will grow
 
     @property
     def finished(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 
+from dmc.formatting import format_interval, format_seconds
 from dmc.monitor.snapshot import Snapshot
 
 _STATES = {
@@ -11,19 +12,17 @@ _STATES = {
 }
 
 
-def format_seconds(seconds: float) -> str:
-    return f"{seconds:.1f} s"
-
-
-def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
-    return f"{value:.6g}", f"{low:.6g}", f"{high:.6g}"
-
-
 def printable(text: str, limit: int = 200) -> str:
     """Users' text as one bounded line, with nothing in it that a terminal would obey."""
     line = " ".join(text.split())
     line = "".join(char if char.isprintable() else "?" for char in line[: limit + 1])
     return line if len(line) <= limit else line[: limit - 3] + "..."
+
+
+def gist(error: BaseException) -> str:
+    """An error's message without the traceback that may stand in the middle of it."""
+    lines = str(error).strip().splitlines() or [type(error).__name__]
+    return " ".join(line for line in lines if not line.startswith((" ", "Traceback (")))
 
 
 def count(number: float) -> str:
@@ -56,15 +55,12 @@ def state(snapshot: Snapshot) -> str:
 
 def samples(snapshot: Snapshot) -> str:
     drawn = count(snapshot.n_samples)
-    if snapshot.finished or snapshot.cells is not None or snapshot.n_planned < snapshot.n_samples:
+    if snapshot.finished or snapshot.n_planned < snapshot.n_samples:
         return drawn
-    return f"{drawn} of {count(snapshot.n_planned)}"
+    return f"{drawn} of {count(snapshot.n_planned)}{'+' * snapshot.planning}"
 
 
 def rate(snapshot: Snapshot) -> str:
-    """The present rate, or the average of a finished run."""
-    if snapshot.finished and snapshot.seconds > 0:
-        return f"{count(snapshot.n_samples / snapshot.seconds)}/s"
     return f"{count(snapshot.rate)}/s" if snapshot.rate > 0 else ""
 
 
@@ -72,7 +68,8 @@ def time_left(snapshot: Snapshot) -> str:
     left = snapshot.seconds_left
     if snapshot.finished or left is None or not math.isfinite(left):
         return ""
-    return format_seconds(left)
+    text = format_seconds(max(left, 1.0))  # Milliseconds would only flicker.
+    return f"at least {text}" if snapshot.planning else text
 
 
 def elapsed(snapshot: Snapshot) -> str:

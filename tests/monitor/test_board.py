@@ -84,14 +84,14 @@ def test_since_leaves_out_unchanged_runs():
 
 
 def test_a_map_puts_each_cell_under_its_labels():
-    cells = [(7, "met", 0.5), (2, "failed", nan)]
+    cells = [(7, "met", 0.5), (2, "failed", nan), (3, "met", nan, True)]
     tiles = shown(sweep_snapshot((2, 1, 2, 3), cells[:1]), sweep_snapshot((2, 1, 2, 3), cells))[
         "map"
     ]
     assert (tiles["row_axis"], tiles["column_axis"]) == ("axis0, axis2", "axis3")
     assert (tiles["rows"], tiles["columns"]) == (["0, 0", "0, 1", "1, 0", "1, 1"], ["0", "1", "2"])
     assert tiles["values"] == [None] * 7 + [0.5] + [None] * 4
-    assert tiles["statuses"][1:4] == ["pending", "failed", "pending"]
+    assert tiles["statuses"][1:4] == ["pending", "failed", "doubted"]
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)

@@ -88,7 +88,7 @@ def test_simultaneous_runs_take_turns_on_a_terminal():
             first(snapshot(name="first"))
             second(snapshot(name="second"))
             assert "second" not in screen.getvalue()
-        second(snapshot(name="second"))
+        second(snapshot(name="second", seconds=7.0))
         assert "second" in screen.getvalue()
 
 

@@ -50,6 +50,7 @@ def test_a_run_that_ends_without_a_word_gets_a_last_snapshot(error, status):
         observe(snapshot())
         raise error
     assert [each.status for each in seen] == ["running", status]
+    assert seen[-1].warnings == (("MemoryError",) if status == "failed" else ())
 
 
 def test_a_short_run_imports_no_display():

@@ -50,6 +50,7 @@ def _record(snapshot: Snapshot) -> dict[str, Any]:
         **{name: int(getattr(snapshot, name)) for name in counts},
         **{name: finite(getattr(snapshot, name)) for name in measures},
         "proved": bool(snapshot.proved),
+        "planning": bool(snapshot.planning),
         "fraction_done": float(wording.fraction_done(snapshot)),
         "warnings": [
             wording.printable(text, _WARNING_LENGTH) for text in snapshot.warnings[:_MOST_WARNINGS]

@@ -33,11 +33,8 @@ def install(scheduler: Scheduler, plugin_name: str) -> None:
 def _join_navigation_bar(scheduler: Scheduler) -> list[str]:
     from distributed.dashboard.scheduler import template_variables
 
-    # Older releases of distributed keep one dictionary; newer ones keep one for each scheduler.
-    variables = (
-        template_variables(scheduler) if callable(template_variables) else template_variables
-    )
-    pages: list[str] = variables["pages"]
+    # The function is memoised, so this is the very list that Dask's own pages show.
+    pages: list[str] = template_variables(scheduler)["pages"]
     if "dmc" not in pages:
         pages.append("dmc")
     return pages

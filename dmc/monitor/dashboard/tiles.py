@@ -1,14 +1,13 @@
 """Lays a sweep of any shape and size out as a map of at most 100 by 100 tiles."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-from dmc.monitor.snapshot import Cells, FinishedCell
+from dmc.monitor.snapshot import Cells, FinishedCell, labels_at
 from dmc.monitor.wording import printable
 
 # From best to worst: a tile that stands for several cells shows the worst of them.
-STATUSES = ("pending", "met", "budget", "interrupted", "failed")
+STATUSES = ("pending", "met", "budget", "interrupted", "doubted", "failed")
 
 _LONGEST_SIDE = 100
 _LONGEST_SINGLE_ROW = 25
@@ -39,7 +38,7 @@ class Tiling:
             columns = [f"+{column}" for column in self._columns]
         else:
             down, across = ", ".join(names[:-1]), names[-1]
-            rows = [_joint_label(labels[:-1], row) for row in self._rows]
+            rows = [", ".join(labels_at(labels[:-1], row)) for row in self._rows]
             columns = [labels[-1][column] for column in self._columns]
         return {
             "row_axis": printable(down),
@@ -53,7 +52,8 @@ class Tiling:
         """The index, status (a place in STATUSES) and value of tiles changed since last asked."""
         changed = {}
         for cell in cells.finished[self._seen : cells.done]:
-            tile, rank = self._tile(cell), STATUSES.index(cell.status)
+            status = "doubted" if cell.doubted and cell.status == "met" else cell.status
+            tile, rank = self._tile(cell), STATUSES.index(status)
             if rank > self._ranks[tile]:
                 self._ranks[tile] = rank
                 changed[tile] = (tile, rank, float(cell.value))
@@ -63,11 +63,3 @@ class Tiling:
     def _tile(self, cell: FinishedCell) -> int:
         row, column = divmod(int(cell.position), self._width)
         return row // self._rows.step * len(self._columns) + column // self._columns.step
-
-
-def _joint_label(axes: Sequence[Sequence[str]], position: int) -> str:
-    parts = []
-    for labels in reversed(axes):
-        position, index = divmod(position, len(labels))
-        parts.append(labels[index])
-    return ", ".join(reversed(parts))

@@ -7,7 +7,8 @@ const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 2
 const STATUSES = {
   pending: { colour: "#e6e9ee", text: "not finished" },
   budget: { colour: "#ff9500", text: "budget spent" },
-  interrupted: { colour: "#f08bd0", text: "interrupted" },
+  interrupted: { colour: "#8a6a4a", text: "interrupted" },
+  doubted: { colour: "#ff6ec7", text: "not guaranteed" },
   failed: { colour: "#d92d2d", text: "failed" },
 };
 const TALLEST = 300;

@@ -31,6 +31,7 @@ class Card {
     this.stale = true;
     this.element.dataset.status = run.status;
     this.element.classList.toggle("has-failures", !isActive(run) && run.cells?.failed > 0);
+    this.element.classList.toggle("unproved", run.status === "met" && !run.cells && !run.proved);
     this.element.querySelector("progress").value = run.fraction_done;
     this.element.querySelector(".band").classList.toggle("proved", run.proved);
     const texts = {
@@ -83,8 +84,9 @@ class Card {
       dateStyle: "medium",
       timeStyle: "short",
     });
+    const answer = `${run.text.value} ${run.text.band}`.trim();
     const warnings = run.warnings.length ? plural(run.warnings.length, "warning") : "";
-    const brief = this.element.open ? [`started ${started}`] : [run.text.value, warnings, started];
+    const brief = this.element.open ? [`started ${started}`] : [answer, warnings, started];
     this.write("brief", brief.filter(Boolean).join(" · "));
     if (this.element.open) (run.map ? drawMap : drawTrace)(this.figure, run);
   }

@@ -74,24 +74,15 @@ function axes({ x, y, left, right, xTicks, yTicks }) {
   ];
 }
 
-// One shape for each stretch of provisional or of proved points, and a bar for a proved end.
+// The provisional band, and a bar at the end if the run proved its interval.
 function bands(points, { x, y }) {
-  const stretches = [];
-  points.forEach((point, i) => {
-    if (!hasBand(point)) return;
-    const before = points[i - 1];
-    if (!before || !hasBand(before) || before.proved !== point.proved) stretches.push([]);
-    stretches.at(-1).push(point);
-  });
-  const shapes = stretches.map((stretch) => {
-    const edge = (side) => stretch.map((point) => `${x(point.seconds)},${y(point[side])}`);
-    const outline = [...edge("high"), ...edge("low").reverse()].join(" ");
-    const kind = stretch[0].proved ? "proved-band" : "provisional";
-    return svg("polygon", { class: kind, points: outline });
-  });
+  const provisional = points.filter((point) => hasBand(point) && !point.proved);
+  const edge = (side) => provisional.map((point) => `${x(point.seconds)},${y(point[side])}`);
+  const outline = [...edge("high"), ...edge("low").reverse()].join(" ");
+  const band = svg("polygon", { class: "provisional", points: outline });
   const last = points.at(-1);
-  if (!last.proved || !hasBand(last)) return shapes;
-  return [...shapes, errorBar(x(last.seconds), y(last.high), y(last.low))];
+  if (!last.proved || !hasBand(last)) return [band];
+  return [band, errorBar(x(last.seconds), y(last.high), y(last.low))];
 }
 
 function errorBar(x, top, bottom) {
@@ -127,9 +118,9 @@ function legend(points, run) {
   const entries = [legendEntry(line("mean"), mean)];
   if (points.some((point) => hasBand(point) && !point.proved)) {
     const patch = svg("rect", { class: "provisional", x: 1, y: 1, width: 20, height: 12 });
-    entries.push(legendEntry(patch, "provisional band, not proved"));
+    entries.push(legendEntry(patch, "provisional band"));
   }
-  if (points.some((point) => point.proved)) {
+  if (points.some((point) => hasBand(point) && point.proved)) {
     entries.push(legendEntry(errorBar(11, 2, 12), "proved interval"));
   }
   if (run.tolerance) {
