@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import sys
+import time
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dmc import settings
+from dmc.errors import ClusterError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, SpecCluster
 
 DASHBOARD_PORT = 8787
 
@@ -70,11 +73,18 @@ def local_cluster(
                 name="dmc",
             )
         stack.enter_context(cluster)
-        # Unlike `scale`, this raises when a worker fails to start.
-        cluster.worker_spec.update(dict.fromkeys(range(n_workers), worker))
-        cluster.sync(_started, cluster)
+        _start_workers(cluster, n_workers)
         yield stack.enter_context(Client(cluster, security=security))
 
 
-async def _started(cluster: Any) -> None:
-    await cluster
+def _start_workers(cluster: SpecCluster, n_workers: int) -> None:
+    cluster.scale(n_workers)
+    while (joined := [each.joined for each in list(cluster.workers.values())]) != [
+        True
+    ] * n_workers:
+        if False in joined:
+            raise ClusterError(
+                "A local worker ended as it started; standard error says why. "
+                f"Check that `{sys.executable} -c 'import dmc, distributed'` works."
+            )
+        time.sleep(0.01)

@@ -23,8 +23,6 @@ import dask
 from distributed import Security, Worker
 from distributed.deploy.spec import ProcessInterface
 
-from dmc.errors import ClusterError
-
 _READY = b"ready"
 _POLL_SECONDS = 0.1
 _ONE_THREAD = {
@@ -38,19 +36,15 @@ class WorkerProcess(ProcessInterface):
     def __init__(self, scheduler: str, name: object = None, nthreads: int = 1) -> None:
         super().__init__()
         self.name = name
+        self.joined: bool | None = None  # whether the first process did; None while it starts
         self._options = {"scheduler_ip": scheduler, "name": name, "nthreads": nthreads}
         self._process: subprocess.Popen[bytes] | None = None
         self._supervisor: asyncio.Task[None] | None = None
         self._folder = ""
 
     async def start(self) -> None:
-        if not await self._spawn():
-            self._end_process()
-            raise ClusterError(
-                "A local worker ended as it started; what it wrote to standard error says why. "
-                f"Check that `{sys.executable} -c 'import dmc, distributed'` works."
-            )
-        self._supervisor = asyncio.create_task(self._replace_when_dead())
+        # Not waiting for the process lets a cluster that is still starting close at once.
+        self._supervisor = asyncio.create_task(self._supervise())
         await super().start()
 
     async def close(self) -> None:
@@ -73,8 +67,13 @@ class WorkerProcess(ProcessInterface):
         settings = cloudpickle.dumps((dask.config.config, self._options))
         return await asyncio.to_thread(_introduce, process, settings)
 
-    async def _replace_when_dead(self) -> None:
-        while True:
+    async def _supervise(self) -> None:
+        try:
+            self.joined = await self._spawn()
+        except OSError as error:
+            print(f"dmc: cannot start a worker: {error}", file=sys.stderr)
+            self.joined = False
+        while self.joined:
             await asyncio.sleep(_POLL_SECONDS)
             if self._process is not None and self._process.poll() is not None:
                 self._end_process()

@@ -88,6 +88,16 @@ def test_workers_end_with_a_killed_parent(script, tmp_path):
     assert not list(tmp_path.glob("tmp/dmc-*"))
 
 
+def test_ctrl_c_while_workers_start(monkeypatch, tmp_path):
+    stuck = tmp_path / "python"
+    stuck.write_text(f"#!/bin/sh\necho $$ > {tmp_path}/pid\nkill -INT $PPID\nexec sleep 600\n")
+    stuck.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(stuck))
+    with pytest.raises(KeyboardInterrupt):
+        local_cluster(1, dashboard_port=None).__enter__()
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
 def test_a_worker_that_cannot_start_is_an_error(monkeypatch):
     monkeypatch.setattr(sys, "executable", "false")
     with pytest.raises(ClusterError, match="ended as it started"):
