@@ -1,6 +1,7 @@
 """What a cell may still draw: a time budget becomes a number of samples before they are drawn."""
 
 from dmc.engine.cell import Cell
+from dmc.engine.record import Work
 from dmc.rules.protocol import Allowance
 from dmc.theory.search import UNREACHABLE
 
@@ -25,11 +26,22 @@ def allowance(cell: Cell, thread_seconds: float | None) -> Allowance:
     work = cell.record.work
     if not work:
         return Allowance(0, timing=min(2, left))
-    cost = max(work[-1].seconds, 1e-6) / work[-1].evaluations
-    size = int(_PLANNED_SHARE * thread_seconds / cost)
+    size = int(_PLANNED_SHARE * thread_seconds / work[-1].cost)
     enough = min(_TIMING_SHARE * thread_seconds, _TIMING_SECONDS)
-    # The first two stages may include imports and compilation, on one worker and then on all.
-    if size >= left or (len(work) > 2 and work[-1].seconds >= enough / 2):
+    if size >= left or left < 16 or _is_timed(work, enough, thread_seconds):
         return Allowance(min(size, left))
-    timing = min(int(enough / cost), 1000 * work[-1].evaluations, left // 8)
-    return Allowance(size, timing=max(timing, 2) if left >= 16 else 0)
+    timing = max(int(enough / work[-1].cost), 8 * work[-1].evaluations)
+    return Allowance(size, timing=max(min(timing, size // 8, left // 8), 2))
+
+
+def _is_timed(work: list[Work], enough: float, thread_seconds: float) -> bool:
+    """Small stages time dmc's overhead, imports and compilation, so their cost keeps falling."""
+    if len(work) < 2:
+        return False
+    steady = any(
+        earlier.evaluations <= work[-1].evaluations / 4 and work[-1].cost > 0.7 * earlier.cost
+        for earlier in work[-3:-1]
+    )
+    # The first two stages are not held against it: each worker may have had to compile.
+    overdue = sum(stage.seconds for stage in work[2:]) > thread_seconds / 4
+    return overdue or (steady and work[-1].seconds >= enough / 2)

@@ -124,7 +124,9 @@ class Dispatcher:
         schedule = stage.schedule
         samples = int(seconds / (cost * stage.draw.weight))
         fitting = schedule.block_at(schedule.start(blocks.start) + samples) - blocks.start
-        return max(min(fitting, available, int(seconds / CALL_SECONDS)), 1)
+        count = max(min(fitting, available, int(seconds / CALL_SECONDS)), 1)
+        # A piece that ends on a round index comes back as a few nodes of the tree, not dozens.
+        return count - (blocks.start + count) % (1 << max(count.bit_length() - 3, 0))
 
     def _seconds(self, cell: Cell, stage: OpenStage, blocks: range) -> float:
         cost = cell.meter.cost or self.meter.cost

@@ -9,8 +9,10 @@ _MEMORY = 0.7  # the weight of the past, so that a slow first call is soon forgo
 class Meter:
     def __init__(self) -> None:
         self._seconds = self._gross_seconds = self._evaluations = 0.0
+        self.n_drawn = 0  # evaluations, in this run
 
     def add(self, drawn: Drawn, weight: int) -> None:
+        self.n_drawn += drawn.n_drawn * weight
         # Small batches are mostly overhead, which would make large ones look slow.
         net = max(drawn.seconds - drawn.n_calls * CALL_SECONDS, drawn.seconds / 10)
         self._seconds = _MEMORY * self._seconds + net

@@ -24,6 +24,10 @@ class Work:
     seconds: float = 0.0  # of one thread
     evaluations: int = 0
 
+    @property
+    def cost(self) -> float:
+        return max(self.seconds, 1e-6) / self.evaluations
+
 
 class Record:
     def __init__(self, clock: Callable[[], float]) -> None:
