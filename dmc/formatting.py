@@ -9,9 +9,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:
     """Three texts with as many digits as the interval earns. The ends are rounded outwards."""
     half_width = high / 2 - low / 2
-    if not (math.isfinite(value) and 0 < half_width < math.inf):
-        digits = 15 if half_width == 0 else 6
-        return f"{value:.{digits}g}", f"{low:.{digits}g}", f"{high:.{digits}g}"
+    if half_width == 0:
+        return str(float(value)), str(float(low)), str(float(high))
+    if not (math.isfinite(value) and half_width < math.inf):
+        return f"{value:.6g}", f"{low:.6g}", f"{high:.6g}"
     last_place = math.floor(math.log10(half_width) + 1e-6) - 1
     first_place = math.floor(math.log10(max(abs(low), abs(high))))
     power = 0 if -5 < first_place < 12 and last_place < 3 else first_place

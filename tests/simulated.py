@@ -57,6 +57,8 @@ class TwoPoint:
 
 
 def _hits_among_first(rng, hits, n, first):
+    if n < 10**9:  # NumPy's limit; beyond it, hits are few in these tests
+        return int(rng.hypergeometric(hits, n - hits, first))
     return int(np.count_nonzero(rng.choice(n, hits, replace=False) < first))
 
 

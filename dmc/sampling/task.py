@@ -36,7 +36,7 @@ def run_task(source: Source, pieces: Sequence[Piece], stop: threading.Event) -> 
         try:
             results.append(_draw(source, piece, stop))
         except Error as error:
-            results.append(error.with_traceback(None))
+            results.append(type(error)(str(error)))  # its causes may not pickle
     return results
 
 

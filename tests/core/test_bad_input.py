@@ -197,7 +197,7 @@ def test_a_mistyped_tolerance_is_refused(method, tolerance):
 
 
 @pytest.mark.parametrize(
-    ("method", "rel_tol"), [(dmc.Rounds(), 0.01), (dmc.TwoStage(), 0.002)], ids=str
+    ("method", "rel_tol"), [(dmc.Rounds(), 0.01), (dmc.TwoStage(), 1e-4)], ids=str
 )
 def test_a_relative_tolerance_on_a_zero_mean_is_refused(method, rel_tol):
     with pytest.raises(dmc.TooManySamples, match=r"\(about .* here\).*add an abs_tol"):

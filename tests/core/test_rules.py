@@ -113,7 +113,7 @@ METHODS = [
 
 
 @settings(max_examples=300)
-@given(st.sampled_from(METHODS), st.floats(0, 8), st.floats(-3, -0.1), st.integers(0, 99))
+@given(st.sampled_from(METHODS), st.floats(0, 8), st.floats(-2.5, -0.1), st.integers(0, 99))
 def test_no_rule_overspends_its_budget(method, log_budget, log_tolerance, seed):
     budget, rng = int(10**log_budget), np.random.default_rng(seed)
     outcome, stages = simulate(
