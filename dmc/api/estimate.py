@@ -10,7 +10,7 @@ from dmc import errors
 from dmc.api.options import Options, PathLike, Progress
 from dmc.api.sources import source_for
 from dmc.engine.job import Point
-from dmc.engine.run import run
+from dmc.engine.run import how_to_resume, run
 from dmc.result import Estimate
 from dmc.rules.protocol import Method
 from dmc.sampling.source import Sampler, Source
@@ -64,7 +64,8 @@ def estimate(
         The most samples asked of the sampler in one call. By default a batch fits the cache, as
         judged by the random numbers that a sample takes. It changes which samples a seed gives.
     checkpoint
-        A file in which the run saves its work; the same call resumes from it.
+        A file in which the run saves its work; the same call resumes from it, also with
+        no seed and on another cluster. A file from another call is refused, never overwritten.
     progress
         None shows a display on a terminal or in a notebook once a run lasts a second. Or True,
         False, or a function that is given each `Snapshot`.
@@ -106,13 +107,22 @@ def estimate_one(source: Source, options: Options, parameters: Mapping[str, Any]
     """Run a single cell, and raise if it fails or is interrupted."""
     source.check(parameters)
     results: dict[int, Estimate | errors.Error] = {}
-    job, points = options.job(source), [Point(0, parameters)]
-    run(job, points, 1, results.__setitem__, client=options.client, progress=options.progress)
+    run(
+        options.job(source),
+        [Point(0, parameters)],
+        1,
+        results.__setitem__,
+        client=options.client,
+        progress=options.progress,
+        checkpoint=options.checkpoint,
+        seeded=options.rng is not None,
+        parameters=parameters,
+    )
     result = results.get(0)
     if isinstance(result, errors.Error):
         raise result
     if result is None or result.status == "interrupted":
-        raise errors.Interrupted("Stopped. The partial estimate is this error's `result`.", result)
+        raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", result)
     return result
 
 

@@ -120,6 +120,9 @@ def sweep_cells(
         outcomes.add,
         client=options.client,
         progress=options.progress,
+        checkpoint=options.checkpoint,
+        seeded=options.rng is not None,
+        parameters=fixed,
         axes={name: [label(value) for value in values] for name, values in layout.axes.items()},
     )
     outcomes.close(interrupted=coordinator.interrupted)

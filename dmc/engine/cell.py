@@ -2,14 +2,22 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dmc.engine.job import Job, Point
+from dmc.engine.journal import (
+    Entry,
+    Journal,
+    ReplayMismatch,
+    SavedRequest,
+    restore_stages,
+    save_stage,
+)
 from dmc.engine.meter import Meter
 from dmc.engine.record import Record
-from dmc.engine.stages import OpenStage, ScanStage, open_stage
+from dmc.engine.stages import OpenStage, open_stage
 from dmc.errors import Error
 from dmc.moments import Moments
 from dmc.rules.budget import refuse_over_limit
@@ -17,25 +25,7 @@ from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Outcome
 from dmc.sampling.blocks import StageSpec
 from dmc.sampling.schedule import batch_rows
 from dmc.sampling.task import Drawn, Piece
-from dmc.sampling.tree import Span, Summary
 from dmc.theory.tolerance import Interval
-
-
-class SavedStage(NamedTuple):
-    """A stage's finished blocks, and what was asked, to check that a replay asks the same."""
-
-    name: str
-    size: int
-    nodes: dict[Span, Summary]
-    reached: bool
-
-
-# A rule is deterministic, so these are all that it takes to bring it back to where it was.
-Entry = Allowance | tuple[SavedStage, ...]
-
-
-class ReplayMismatch(Exception):
-    """The rule asks for something else than the journal has."""
 
 
 class Cell:
@@ -49,7 +39,8 @@ class Cell:
     ) -> None:
         self.job, self.point, self.position = job, point, position
         self.stages: list[OpenStage] = []
-        self.record, self.meter = Record(clock), Meter()
+        self._earlier_seconds = 0.0  # spent in the runs that this one resumes
+        self.record, self.meter = Record(lambda: clock() + self._earlier_seconds), Meter()
         self.outcome: Outcome | None = None
         self.error: Error | None = None
         self.ignores_rng = False
@@ -77,13 +68,18 @@ class Cell:
         """Of all comparable samples that are in. They prove nothing: they came in any order."""
         return self.record.pooled_with((s.draw, s.summary().moments) for s in self.stages)
 
-    def start(self, journal: list[Entry] | None = None) -> None:
+    def start(self, journal: Journal | None = None) -> None:
         """Begin, or carry on from what `journal()` gave in an earlier run."""
-        self._replay.extend(journal or ())
+        if journal is not None:
+            self._replay.extend(journal.entries)
+            self.ignores_rng = journal.ignores_rng
         self._advance(None)
+        if self._replay:
+            raise ReplayMismatch
 
-    def journal(self) -> list[Entry]:
-        return [*self._journal, *([self._saved_stages()] if self.stages else [])]
+    def journal(self) -> Journal:
+        request = SavedRequest([save_stage(stage) for stage in self.stages], self.record.seconds)
+        return Journal(self._journal + [request] * bool(self.stages), self.ignores_rng)
 
     def absorb(self, stage: OpenStage, piece: Piece, drawn: Drawn) -> None:
         self.meter.add(drawn, stage.draw.weight)
@@ -114,15 +110,10 @@ class Cell:
             return self._journal[-1]
         self._side_by_side = isinstance(request, tuple)
         self.stages = [self._open(draw) for draw in (request if self._side_by_side else [request])]
-        if saved is not None:
-            self._restore(saved)
+        if isinstance(saved, SavedRequest):
+            restore_stages(self.stages, saved.stages)
+            self._earlier_seconds += saved.seconds - self.record.seconds
         return self._close_stages() if all(stage.finished for stage in self.stages) else None
-
-    def _restore(self, saved: Any) -> None:
-        if [(s.name, s.size) for s in saved] != [(s.draw.name, s.draw.size) for s in self.stages]:
-            raise ReplayMismatch
-        for stage, state in zip(self.stages, saved, strict=True):
-            stage.restore(state.nodes, state.reached)
 
     def _open(self, draw: Draw) -> OpenStage:
         job, summed = self.job, isinstance(draw, DrawUntil)
@@ -154,16 +145,12 @@ class Cell:
         self._stage_counts[kind] += 1
         return 2 * (self._stage_counts[kind] - 1) + kind
 
-    def _saved_stages(self) -> tuple[SavedStage, ...]:
-        return tuple(
-            SavedStage(s.draw.name, s.draw.size, s.saved(), isinstance(s, ScanStage) and s.reached)
-            for s in self.stages
-        )
-
     def _close_stages(self) -> Any:
-        self._journal.append(self._saved_stages())
         stages, self.stages = self.stages, []
         summaries = [stage.summary() for stage in stages]
+        self._journal.append(
+            SavedRequest([*map(save_stage, stages, summaries)], self.record.seconds)
+        )
         self.record.add_stages(
             [
                 (s.draw, summary.moments, s.n_issued)

@@ -1,7 +1,10 @@
 """The one loop that drives every rule of a run, from its first request to its result."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 from dmc.engine import config
 from dmc.engine.allowance import allowance, deadline
@@ -10,12 +13,17 @@ from dmc.engine.conclusion import conclude, too_many_samples
 from dmc.engine.dispatch import Dispatcher
 from dmc.engine.executor import Executor
 from dmc.engine.job import Job, Point
+from dmc.engine.journal import ReplayMismatch
 from dmc.errors import Error
 from dmc.result import Estimate
 from dmc.rules.protocol import Allowance, OverLimit
 
+if TYPE_CHECKING:
+    from dmc.engine.checkpoint.keeper import Keeper
+
 _LEAST_ACTIVE_CELLS = 1024  # enough to share tasks; more would only hold memory
 _TICK_SECONDS = 0.2
+_LONGEST_TICK_SECONDS = 2.0
 
 # Told of each cell as it ends: its position among the points, and its result or its error.
 Sink = Callable[[int, Estimate | Error], None]
@@ -30,6 +38,7 @@ class Coordinator:
         executor: Executor,
         sink: Sink,
         clock: Callable[[], float] = time.monotonic,
+        keeper: Keeper | None = None,
     ) -> None:
         self.job, self.executor, self.n_points = job, executor, n_points
         self.dispatcher = Dispatcher(executor, config.task_seconds())
@@ -37,6 +46,7 @@ class Coordinator:
         self.n_admitted = 0
         self.interrupted = False  # set from a signal handler, so that no merge is left half done
         self._points, self._sink, self._clock = iter(points), sink, clock
+        self._keeper = keeper
         self._started = clock()
 
     @property
@@ -45,38 +55,58 @@ class Coordinator:
 
     def run(self, tick: Callable[[], None]) -> None:
         """Give every point's result to the sink, and call `tick` a few times a second."""
+        try:
+            self._loop(tick)
+        except KeyboardInterrupt:  # from a second Ctrl-C, a handler of the user's, or `tick`
+            self.interrupted = True
+        self._cut_short("interrupted" if self.interrupted else "budget")
+
+    def _loop(self, tick: Callable[[], None]) -> None:
         next_tick = 0.0
         while (self.active or self.n_admitted < self.n_points) and not self._must_stop():
-            self._admit()
+            for _ in range(self._room()):
+                self._admit(next(self._points))
             self.dispatcher.fill()
-            if self.seconds >= next_tick:
+            if self._keeper:
+                self._keeper.save_if_due()
+            if (began := self.seconds) >= next_tick:
                 tick()
-                next_tick = self.seconds + _TICK_SECONDS
+                # On thousands of cores a snapshot is costly: keep it to a small share of the time.
+                gap = min(20 * (self.seconds - began), _LONGEST_TICK_SECONDS)
+                next_tick = self.seconds + max(gap, _TICK_SECONDS)
             if self.active:
-                self._collect(max(next_tick - self.seconds, 0.0))
-        self._cut_short("interrupted" if self.interrupted else "budget")
+                # Cells that came finished from a checkpoint leave room at once.
+                patience = 0.0 if self._room() else max(next_tick - self.seconds, 0.0)
+                self._collect(min(patience, _TICK_SECONDS))
 
     def _must_stop(self) -> bool:
         budget = self.job.max_seconds
         return self.interrupted or (budget is not None and self.seconds > deadline(budget))
 
-    def _admit(self) -> None:
-        room = max(_LEAST_ACTIVE_CELLS, 4 * self.executor.capacity().threads) - len(self.active)
-        for _ in range(min(room, self.n_points - self.n_admitted)):
-            cell = self._next_cell()
-            self._step(cell, cell.start)
+    def _room(self) -> int:
+        """How many more cells may begin now."""
+        most = max(_LEAST_ACTIVE_CELLS, 4 * self.executor.capacity().threads)
+        return max(min(most - len(self.active), self.n_points - self.n_admitted), 0)
 
-    def _next_cell(self) -> Cell:
-        cell = Cell(self.job, next(self._points), self.n_admitted, self._allowance, self._clock)
-        self.active[cell.position] = cell
-        self.n_admitted += 1
-        return cell
+    def _admit(self, point: Point) -> None:
+        position, self.n_admitted = self.n_admitted, self.n_admitted + 1
+        saved = self._keeper.load(point) if self._keeper else None
+        if isinstance(saved, Estimate):
+            return self._sink(position, saved)
+        self.active[position] = cell = Cell(self.job, point, position, self._allowance, self._clock)
+        try:
+            return self._step(cell, cell.start, saved)
+        except ReplayMismatch:
+            assert self._keeper
+            raise self._keeper.replay_refusal() from None
 
     def _collect(self, timeout: float) -> None:
         for (cell, stage, piece, _), result in self.dispatcher.collect(timeout):
             if isinstance(result, Error):
                 self._fail(cell, result)
             else:
+                if self._keeper:
+                    self._keeper.note(cell.point, cell)
                 self._step(cell, cell.absorb, stage, piece, result)
 
     def _step(self, cell: Cell, action: Callable[..., None], *arguments: object) -> None:
@@ -87,11 +117,22 @@ class Coordinator:
             self._fail(cell, too_many_samples(cell, over.size, self.executor.capacity().threads))
         except Error as error:
             self._fail(cell, error)
+        except BaseException:
+            if self._keeper:
+                self._keeper.forget(cell.point)
+            raise
         else:
             if cell.finished:
-                self._end(cell, conclude(cell))
+                self._finish(cell)
             else:
                 self.dispatcher.offer(cell)
+
+    def _finish(self, cell: Cell) -> None:
+        """Only a rule's own end is final: a cell that fails or is cut short can be resumed."""
+        result = conclude(cell)
+        if self._keeper:
+            self._keeper.note(cell.point, result)
+        self._end(cell, result)
 
     def _fail(self, cell: Cell, error: Error) -> None:
         cell.error = error

@@ -1,17 +1,19 @@
-"""Runs tasks on a Dask cluster."""
+"""Runs tasks on a Dask cluster, and submits again those that the cluster loses."""
 
 import asyncio
-import contextlib
 import hashlib
+import itertools
 import pickle
 import queue
 import re
 import warnings
-from typing import Any
+from concurrent.futures import CancelledError, wait
+from typing import Any, NamedTuple
 
 from distributed import Client, Future, KilledWorker
 
 from dmc.engine import config, remote
+from dmc.engine.census import Census, in_loop
 from dmc.engine.executor import Capacity, Finished, Task, drain
 from dmc.engine.job import Job
 from dmc.engine.preflight import check_cluster
@@ -21,7 +23,15 @@ from dmc.errors import ClusterError
 # A sampler up to this size rides with each task. As a dependency it would draw a short run's
 # tasks to the one worker that holds it.
 _INLINE_BYTES = 100_000
-_CENSUS_SECONDS = 1.0
+_SUSPICIOUS_DEATHS = 4  # Dask's default; a cluster that gives up sooner proves nothing by that
+_CLOSING_SECONDS = 0.8  # after these, the clean-up goes on in the background
+_POLLS = (0.005,) * 10 + (0.05,) * 20 + (1.0,) * 30
+
+
+class _Attempt(NamedTuple):
+    task: Task
+    future: Future
+    deaths: int  # of workers that held the task, in earlier attempts
 
 
 class DaskExecutor:
@@ -32,70 +42,80 @@ class DaskExecutor:
         self._client, self._run_id = client, run_id
         self._name = _key_text(job.name)
         self._tune_allocator = config.tune_allocator()
-        packed = pack(job.source)
-        self._digest = hashlib.sha256(packed).hexdigest()
-        self._source = packed if len(packed) <= _INLINE_BYTES else self._send_once(packed)
-        self._futures: dict[int, Future] = {}
+        self._packed = pack(job.source)
+        self._digest = hashlib.sha256(self._packed).hexdigest()
+        self._held: Future | None = None
+        self._serials = itertools.count()
+        self._attempts: dict[int, _Attempt] = {}
+        self._last_released: list[Any] = []
         self._arrivals: queue.SimpleQueue[tuple[int, Any] | BaseException] = queue.SimpleQueue()
-        self._count(client.nthreads())
-        self._census = self._in_loop(self._keep_counting())
+        self._census = Census(client)
 
     def capacity(self) -> Capacity:
-        return self._capacity
+        return self._census.capacity
 
-    def submit(self, task: Task) -> None:
-        if self._client.status != "running":
-            raise _lost_scheduler()
+    def submit(self, task: Task, deaths: int = 0) -> None:
+        self._census.check_scheduler()
         future = self._client.submit(
             remote.draw,
             self._digest,
-            self._source,
+            self._source(),
             pickle.dumps(task.pieces),
             self._tune_allocator,
-            key=self._key(task.label, task.number),
+            key=self._new_key(task.label),
             fifo_timeout="0ms",
         )
-        self._futures[task.number] = future
-        self._in_loop(self._watch(task.number, future))
+        self._attempts[task.number] = _Attempt(task, future, deaths)
+        in_loop(self._client, self._watch(task.number, future))
 
     def collect(self, timeout: float) -> list[Finished]:
-        return [self._finish(*arrival) for arrival in drain(self._arrivals, timeout)]
+        arrivals = drain(self._arrivals, timeout)
+        if not arrivals:
+            self._census.check_scheduler()
+        return [finished for arrival in arrivals if (finished := self._finish(*arrival))]
 
     def close(self) -> None:
         """Leave none of the run's tasks on the scheduler."""
-        self._census.cancel()
-        futures = [*self._futures.values(), *[self._source] * isinstance(self._source, Future)]
-        self._futures.clear()
-        if futures and self._client.status == "running":
-            with contextlib.suppress(OSError, RuntimeError):
-                self._client.cancel(futures)
+        self._census.stop()
+        futures = [attempt.future for attempt in self._attempts.values()]
+        futures += [] if self._held is None else [self._held]
+        self._attempts.clear()
+        if (futures or self._last_released) and self._census.connected:
+            wait([in_loop(self._client, self._withdraw(futures))], _CLOSING_SECONDS)
 
-    def _finish(self, number: int, outcome: Any) -> Finished:
-        self._futures.pop(number).release()
+    def _finish(self, number: int, outcome: Any) -> Finished | None:
+        task, future, deaths = self._attempts.pop(number)
+        future.release()
+        self._last_released = [future.key]
         if isinstance(outcome, bytes):
             return Finished(number, pickle.loads(outcome))
-        if isinstance(outcome, KilledWorker):
-            return Finished(number, None)
         if isinstance(outcome, ClusterError):
             raise outcome.with_traceback(None)
-        if self._client.status != "running":
-            raise _lost_scheduler()
-        check_cluster(self._client)
-        raise ClusterError(f"A task failed outside the sampler: {outcome!r}") from outcome
+        self._census.check_scheduler()
+        if isinstance(outcome, KilledWorker):
+            deaths += outcome.allowed_failures + 1
+            if deaths >= _SUSPICIOUS_DEATHS:
+                return Finished(number, None)
+        # None comes from a task that a worker gave up; a restart of the cluster cancels them all.
+        elif not isinstance(outcome, CancelledError | asyncio.CancelledError | None):
+            check_cluster(self._client)
+            raise ClusterError(f"A task failed outside the sampler: {outcome!r}.") from outcome
+        self.submit(task, deaths)
+        return None
 
-    def _key(self, label: str, number: int) -> tuple[str, int]:
+    def _source(self) -> bytes | Future:
+        if len(self._packed) <= _INLINE_BYTES:
+            return self._packed
+        if self._held is None or self._held.status in ("error", "cancelled"):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                key = self._new_key("sampler")
+                self._held = self._client.submit(remote.hold, self._packed, key=key)
+        return self._held
+
+    def _new_key(self, label: str) -> tuple[str, int]:
         # Dask groups its progress bars by what stands before the dash.
-        return f"dmc_{self._name}_{_key_text(label)}-{self._run_id}", number
-
-    def _send_once(self, packed: bytes) -> Future:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(remote.hold, packed, key=self._key("sampler", 0))
-
-    def _in_loop(self, coroutine: Any) -> Any:
-        """Waiting happens in the client's event loop, so the coordinator never blocks on it."""
-        loop: Any = self._client.loop
-        return asyncio.run_coroutine_threadsafe(coroutine, loop.asyncio_loop)
+        return f"dmc_{self._name}_{_key_text(label)}-{self._run_id}", next(self._serials)
 
     async def _watch(self, number: int, future: Future) -> None:
         try:
@@ -103,19 +123,23 @@ class DaskExecutor:
         except BaseException as error:
             self._arrivals.put((number, error))
 
-    async def _keep_counting(self) -> None:
-        while True:
-            await asyncio.sleep(_CENSUS_SECONDS)
-            with contextlib.suppress(OSError):
-                self._count(await self._client.nthreads())
+    async def _withdraw(self, futures: list[Future]) -> None:
+        keys = [future.key for future in futures if not future.cancelled()]
+        try:
+            # The scheduler builds tasks in the background: a cancellation could overtake them.
+            await self._until_known(keys, True)
+        finally:
+            await self._client.cancel(futures, asynchronous=True)
+        await self._until_known(keys + self._last_released, False)
 
-    def _count(self, threads: dict[str, int]) -> None:
-        self._capacity = Capacity(len(threads), sum(threads.values()))
+    async def _until_known(self, keys: list[Any], known: bool) -> None:
+        for pause in _POLLS:
+            if not keys:
+                return
+            states = await self._client.scheduler.get_task_status(keys=keys)
+            keys = [key for key in keys if (states[key] is not None) != known]
+            await asyncio.sleep(pause if keys else 0)
 
 
 def _key_text(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")[:40] or "run"
-
-
-def _lost_scheduler() -> ClusterError:
-    return ClusterError("The connection to the scheduler was lost.")

@@ -1,11 +1,16 @@
-"""The function that Dask runs on a worker."""
+"""The functions that Dask runs on a worker."""
 
+import multiprocessing
 import pickle
+import signal
 import threading
 from collections import OrderedDict
 
+from distributed import get_worker
+
 from dmc.engine.shipping import unpack
 from dmc.sampling.allocator import keep_freed_memory
+from dmc.sampling.blocks import Abandoned
 from dmc.sampling.source import Source
 from dmc.sampling.task import run_task
 
@@ -15,12 +20,35 @@ _sources: OrderedDict[str, Source] = OrderedDict()
 _lock = threading.Lock()
 
 
-def draw(digest: str, packed_source: bytes, packed_pieces: bytes, tune_allocator: bool) -> bytes:
+class _Cancellation(threading.Event):
+    """Set once Dask has cancelled the running task, which it marks but cannot stop."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        worker = get_worker()
+        self._task = worker.state.tasks.get(worker.get_current_task())
+
+    def is_set(self) -> bool:
+        return self._task is None or self._task.state == "cancelled"
+
+
+def draw(
+    digest: str, packed_source: bytes, packed_pieces: bytes, tune_allocator: bool
+) -> bytes | None:
     """Bytes go in and out, so that Dask neither searches nor converts what they hold."""
     if tune_allocator:
         keep_freed_memory()
     source = _load(digest, packed_source)
-    return pickle.dumps(run_task(source, pickle.loads(packed_pieces), threading.Event()))
+    try:
+        return pickle.dumps(run_task(source, pickle.loads(packed_pieces), _Cancellation()))
+    except Abandoned:
+        return None
+
+
+def ignore_ctrl_c() -> None:
+    """Only in a nanny's process, which ends with its parent anyway."""
+    if multiprocessing.parent_process() and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def hold(packed_source: bytes) -> bytes:

@@ -4,6 +4,7 @@ SQLite makes each save atomic and keeps a second run out. It does not notice eve
 so the file also carries a checksum of all its content. docs/long-runs.md describes the format.
 """
 
+import base64
 import contextlib
 import hashlib
 import json
@@ -13,6 +14,8 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from dmc.errors import CheckpointError
 
@@ -62,7 +65,7 @@ class Store:
         """The record under `key`, or None."""
         with self._explaining("read"):
             text = self._text(key)
-        return None if text is None else json.loads(text)
+        return None if text is None else _decode(text)
 
     def save(self, records: Iterable[tuple[str, Any]]) -> None:
         """Add or replace records: all of them reach the disk, or none."""
@@ -187,8 +190,20 @@ def _create(path: Path, header: str) -> bool:
         draft.unlink(missing_ok=True)
 
 
-def _encode(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+def _array_to_json(value: np.ndarray | np.generic) -> Any:
+    if not value.ndim:
+        return value.item()
+    return {"float64": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+
+
+def _array_from_json(members: dict[str, Any]) -> Any:
+    if "float64" not in members:
+        return members
+    return np.frombuffer(base64.b64decode(members["float64"]), "<f8")
+
+
+_encode = json.JSONEncoder(separators=(",", ":"), default=_array_to_json).encode
+_decode = json.JSONDecoder(object_hook=_array_from_json).decode
 
 
 def _digest(key: str, text: str) -> int:

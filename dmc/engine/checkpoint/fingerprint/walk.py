@@ -17,7 +17,6 @@ Parts = dict[str, str | list[str]]
 
 _MOST_NAMED = 300
 _LONGEST_NAME = 200
-_THE_REST = "a value deep inside the sampler"
 
 
 class Fingerprint(NamedTuple):
@@ -25,10 +24,10 @@ class Fingerprint(NamedTuple):
     opaque: list[str]  # the parts in which a change would go unnoticed
 
 
-def fingerprint(sampler: Any) -> Fingerprint:
+def fingerprint(thing: Any, called: str = "sampler") -> Fingerprint:
     parts: Parts = {}
     opaque, rest = [], ""
-    for name, text in _walk(sampler, Origins()):
+    for name, text in _walk(thing, called, Origins()):
         lasting = text if isinstance(text, str) else text[0]
         if lasting.startswith(OPAQUE):
             opaque.append(f"{name} ({lasting.removeprefix(OPAQUE)})")
@@ -36,7 +35,7 @@ def fingerprint(sampler: Any) -> Fingerprint:
             parts[name] = text
         else:
             rest = digest(rest + name + lasting)
-    return Fingerprint(parts | ({_THE_REST: rest} if rest else {}), opaque)
+    return Fingerprint(parts | ({f"{called} > a value deep inside": rest} if rest else {}), opaque)
 
 
 def differences(saved: Parts, current: Parts) -> list[str]:
@@ -70,10 +69,10 @@ def _difference(name: str, old: str | list[str] | None, new: str | list[str] | N
 
 
 def _walk(
-    root: Any, origins: Origins, into_sets: bool = True
+    root: Any, called: str, origins: Origins, into_sets: bool = True
 ) -> Iterator[tuple[str, str | list[str]]]:
     """Breadth first, so that a long chain of objects needs no deep recursion."""
-    queue = deque([("sampler", root)])
+    queue = deque([(called, root)])
     seen: dict[Any, tuple[str, Any]] = {}  # holds each thing, so that its id is not used again
     while queue:
         name, thing = queue.popleft()
@@ -103,7 +102,7 @@ def _describe(thing: Any, origins: Origins, into_sets: bool) -> Description:
     if type(thing) in (set, frozenset):
         # A set's own order depends on addresses, so sort by a glance at each member.
         def glance(member: Any) -> str:
-            return repr(list(itertools.islice(_walk(member, origins, into_sets=False), 50)))
+            return repr(list(itertools.islice(_walk(member, "", origins, into_sets=False), 50)))
 
         return "set", {"members": sorted(thing, key=glance)} if into_sets else {}
     return describe_object(thing, origins)
