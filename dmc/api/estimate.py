@@ -107,7 +107,7 @@ def estimate_one(source: Source, options: Options, parameters: Mapping[str, Any]
     """Run a single cell, and raise if it fails or is interrupted."""
     source.check(parameters)
     results: dict[int, Estimate | errors.Error] = {}
-    run(
+    coordinator = run(
         options.job(source),
         [Point(0, parameters)],
         1,
@@ -121,7 +121,8 @@ def estimate_one(source: Source, options: Options, parameters: Mapping[str, Any]
     result = results.get(0)
     if isinstance(result, errors.Error):
         raise result
-    if result is None or result.status == "interrupted":
+    # Even a run that just made it must pass Ctrl-C on, or a loop of short runs would go on.
+    if result is None or coordinator.interrupted:
         raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", result)
     return result
 

@@ -72,8 +72,10 @@ def run(
                 coordinator.run(lambda: observe(reporter.snapshot(coordinator)))
         except ClusterError as error:
             raise ClusterError(f"{error} {how_to_resume(checkpoint)}") from error.__cause__
-        with contextlib.suppress(KeyboardInterrupt):  # there is nothing left to stop
+        try:
             observe(reporter.snapshot(coordinator, over=True))
+        except KeyboardInterrupt:
+            coordinator.interrupted = True
     return coordinator
 
 

@@ -45,7 +45,7 @@ class Process(subprocess.Popen):
         return self._out.read_text()
 
     @property
-    def errors(self):
+    def complaints(self):
         return self._err.read_text()
 
     def ctrl_c(self):

@@ -1,0 +1,55 @@
+"""What a checkpoint costs a run, and how large it gets.
+
+python examples/benchmarks/checkpoints.py [--quick]
+"""
+
+import functools
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dmc
+
+QUICK = "--quick" in sys.argv
+PAIRS = 1 if QUICK else 4
+CELLS = 50 if QUICK else 2000
+
+
+def normal(rng, n, shift=0):
+    return rng.standard_normal(n) + shift
+
+
+def timed(call, checkpoint):
+    """Seconds on the clock, and of CPU in this thread, where all of the checkpoint's work is."""
+    clock, cpu = time.perf_counter(), time.thread_time()
+    call(rng=1, progress=False, checkpoint=checkpoint)
+    return time.perf_counter() - clock, time.thread_time() - cpu
+
+
+def measure(title, call):
+    """The same run with a checkpoint and with none, in turns."""
+    slowdowns, shares = [], []
+    # Not in the system's temporary folder, which may be in memory.
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        for turn in range(PAIRS):
+            path = Path(folder, f"{turn}.dmc")
+            times = {where: timed(call, where) for where in (path, None)[:: (-1) ** turn]}
+            (clock, cpu), (bare_clock, bare_cpu) = times[path], times[None]
+            slowdowns.append(clock / bare_clock - 1)
+            shares.append((cpu - bare_cpu) / bare_clock)
+        again, size = timed(call, path)[0], path.stat().st_size
+    spread = f"pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%}"
+    print(f"{title}, {bare_clock:.1f} s on two workers")
+    print(f"  time added            {statistics.median(slowdowns):+9.1%}   under 2 % ({spread})")
+    print(f"  coordinator CPU added {statistics.median(shares):+9.1%}   under 2 % of the run")
+    print(f"  the finished run again{again / bare_clock:9.1%}   of the run")
+    print(f"  file                  {size / 1000:6,.0f} kB", flush=True)
+
+
+with dmc.local_cluster(2, dashboard_port=None):
+    dmc.sweep(normal, {"shift": [0, 1]}, abs_tol=2e-3, progress=False)  # imports, on all sides
+    measure("An estimate", functools.partial(dmc.estimate, normal, abs_tol=1e-3 if QUICK else 1e-4))
+    grid = {"shift": range(CELLS)}
+    measure(f"{CELLS:,} cheap cells", functools.partial(dmc.sweep, normal, grid, abs_tol=0.01))
