@@ -1,11 +1,14 @@
 """A node with no dmc, or another one, is named before a run starts."""
 
+import contextlib
+import functools
 import shutil
 import sys
 
 import pytest
 from distributed import Client
 
+import dmc
 from dmc.engine.local import local_cluster
 from dmc.engine.preflight import check_cluster, fatal_differences
 from dmc.engine.survey import facts
@@ -59,3 +62,16 @@ def test_another_python_is_fatal():
     nodes = {f"w{i}": {**facts(thorough=False), "Python": "3.99"} for i in range(5)}
     (problem,) = fatal_differences(nodes)
     assert "Python is 3.99 on w0, w1, w2 and 2 more" in problem
+
+
+@pytest.mark.parametrize(
+    ("install", "message"), [(changed_dmc, "A worker has dmc "), (hidden_dmc, "dmc is missing on")]
+)
+def test_a_worker_that_joins_during_a_run_is_checked(install, message, tmp_path):
+    install(tmp_path)
+    with local_cluster(0, dashboard_port=None) as client, contextlib.ExitStack() as stack:
+        start = functools.cache(lambda: stack.enter_context(worker_with(client, tmp_path)))
+        with pytest.raises(ClusterError, match=message):
+            dmc.estimate(
+                lambda rng, n: rng.random(n), abs_tol=1, max_seconds=60, progress=lambda _: start()
+            )

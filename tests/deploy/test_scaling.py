@@ -1,0 +1,35 @@
+"""The real coordinator keeps a simulated cluster busy, whatever this machine's own load."""
+
+import runpy
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dmc.engine.pacing import Pacing
+from dmc.sampling.tree import Frontier, Summary
+from tests.cluster.processes import ROOT
+
+scaling = runpy.run_path(str(ROOT / "examples/benchmarks/scaling.py"))
+TASK_COST = 3e-3  # about what the benchmark measures
+
+
+def test_a_thousand_cores_need_tasks_that_grow(monkeypatch):
+    assert scaling["simulate"](1000, TASK_COST, hours=0.025).busy > 0.85
+    monkeypatch.setattr(Pacing, "task_seconds", lambda self, backlog: self.usual_seconds)
+    assert scaling["simulate"](1000, TASK_COST, hours=0.0005).busy < 0.2
+
+
+@pytest.mark.slow
+def test_ten_thousand_cores_for_an_hour():
+    seconds, _, busy = scaling["simulate"](10_000, TASK_COST)
+    assert 3600 < seconds < 4200
+    assert 0.9 <= busy < 1
+
+
+@given(st.integers(0, 300), st.integers(1, 300))
+def test_simulated_workers_return_the_nodes_that_real_ones_do(first, count):
+    blocks, frontier = range(first, first + count), Frontier()
+    for index in blocks:
+        frontier.add((index, 1), Summary())
+    assert list(scaling["aligned_spans"](blocks)) == sorted(frontier.nodes)
