@@ -43,9 +43,9 @@ def local_cluster(
     ...     result = dmc.estimate(sampler, abs_tol=1e-3)
     """
     from dask.system import CPU_COUNT
-    from distributed import Client, Scheduler, Security, SpecCluster
+    from distributed import Client, Scheduler, Security
 
-    from dmc.engine.local_worker import WorkerProcess
+    from dmc.engine.local_worker import SupervisedCluster, WorkerProcess
 
     n_workers = CPU_COUNT if n_workers is None else settings.whole("n_workers", n_workers, least=0)
     port = 0 if dashboard_port is None else dashboard_port
@@ -65,7 +65,7 @@ def local_cluster(
     with contextlib.ExitStack() as stack:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-            cluster = SpecCluster(
+            cluster = SupervisedCluster(
                 scheduler={"cls": Scheduler, "options": scheduler},
                 worker=worker,
                 security=security,

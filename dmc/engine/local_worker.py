@@ -20,7 +20,8 @@ from typing import Any, BinaryIO
 
 import cloudpickle
 import dask
-from distributed import Security, Worker
+from distributed import Security, SpecCluster, Worker
+from distributed.deploy import Cluster
 from distributed.deploy.spec import ProcessInterface
 
 _READY = b"ready"
@@ -28,6 +29,12 @@ _POLL_SECONDS = 0.1
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+
+
+class SupervisedCluster(SpecCluster):
+    def _update_worker_status(self, op: str, msg: Any) -> None:
+        # SpecCluster gives up on a worker that is absent 15 s after any death. Ours come back.
+        Cluster._update_worker_status(self, op, msg)
 
 
 class WorkerProcess(ProcessInterface):

@@ -42,8 +42,9 @@ def listening(pid):
 
 def test_it_is_private_and_replaces_a_dead_worker():
     before, listeners = dict(os.environ), listening(os.getpid())
-    other_cluster = {"distributed.comm.require-encryption": True}
-    with socket.create_server(("127.0.0.1", 0)) as taken, dask.config.set(other_cluster):
+    # Neither another cluster's TLS nor Dask's impatience with a dead worker may get in the way.
+    config = {"distributed.comm.require-encryption": 1, "distributed.deploy.lost-worker-timeout": 0}
+    with socket.create_server(("127.0.0.1", 0)) as taken, dask.config.set(config):
         port = taken.getsockname()[1]
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
