@@ -1,0 +1,142 @@
+"""dmc beside QMCPy, dask.array and a bare NumPy loop. QMCPy comes with the `peers` extra.
+
+    python examples/benchmarks/compare.py [--quick] [exp european keister asian rare slow]
+
+Each contender has a process of its own for each problem, warmed up before the clock starts, and
+they take turns. Memory is the sum of the peaks of a contender's processes. dask.array and the bare
+loop have no stopping rule and give no interval: they are handed dmc's number of samples.
+"""
+
+import multiprocessing
+import statistics
+import sys
+from dataclasses import replace
+from typing import NamedTuple
+
+from contenders import CONTENDERS, FIXED_SIZE
+from measuring import QUICK, REPEATS, peak_megabytes, report, sized, timed
+from workloads import WORKLOADS
+
+WORKERS = "dmc, 2 workers"
+OVER_BARE_LOOP = {"asian": 1.8, "european": 1.6, "exp": 1.2}
+OVER_CUBMCG = {"asian": 15, "exp": 10}
+
+
+class Row(NamedTuple):
+    seconds: float
+    samples: float
+    megabytes: float
+    error: float  # over the tolerance
+
+
+def workload(key):
+    work = WORKLOADS[key]
+    if QUICK:
+        loose = {name: 8 * value for name, value in work.tolerance.items()}
+        return replace(work, tolerance=loose, sustained=sized(work.sustained))
+    return work
+
+
+def serve(name, key, pipe):
+    work = workload(key)
+    try:
+        with CONTENDERS[name](work) as run:
+            run(0, int(work.sustained // 100))
+            pipe.send(None)
+            for seed, n in iter(pipe.recv, None):
+                seconds, (value, samples) = timed(run, seed, n)
+                error = abs(value - work.exact) / work.allowed
+                pipe.send(Row(seconds, samples, sum(peak_megabytes()), error))
+    except Exception as error:
+        pipe.send(f"{type(error).__name__}: {error}")
+
+
+class Contender:
+    def __init__(self, name, key):
+        context = multiprocessing.get_context("spawn")
+        self.pipe, other_end = context.Pipe()
+        self.process = context.Process(target=serve, args=(name, key, other_end))
+        self.process.start()
+        other_end.close()
+        self.failure = None
+        self._receive()
+
+    def run(self, seed, n):
+        if self.failure is None:
+            self.pipe.send((seed, n))
+            return self._receive()
+        return None
+
+    def _receive(self):
+        try:
+            reply = self.pipe.recv()
+        except EOFError:
+            reply = "its process died"
+        if isinstance(reply, str):
+            self.failure, reply = reply, None
+        return reply
+
+    def close(self):
+        if self.failure is None:
+            self.pipe.send(None)
+        self.process.join()
+
+
+def medians(contenders, sizes):
+    """For each contender named in `sizes` that did not fail: the medians, and the worst error."""
+    rows = {name: [] for name in sizes}
+    for seed in range(1, REPEATS + 1):
+        for name, n in sizes.items():
+            rows[name].append(contenders[name].run(seed, n))
+    return {
+        name: Row(*map(statistics.median, zip(*runs, strict=True)))._replace(
+            error=max(run.error for run in runs)
+        )
+        for name, runs in rows.items()
+        if contenders[name].failure is None
+    }
+
+
+def time_to_answer(key, contenders):
+    n = contenders[WORKERS].run(1, None).samples
+    rows = medians(contenders, {name: n if name in FIXED_SIZE else None for name in contenders})
+    print(f"  {'':16}{'seconds':>9}{'samples':>14}{'MB':>8}  worst error / tolerance")
+    for name, contender in contenders.items():
+        if row := rows.get(name):
+            figures = f"{row.seconds:9.3f}{row.samples:14,.0f}{row.megabytes:8.0f}{row.error:7.2f}"
+            print(f"  {name:16}{figures}{'  FAILED the tolerance' * (row.error > 1)}")
+        else:
+            print(f"  {name:16}FAILED: {contender.failure}")
+    for name in ("dmc, threads", WORKERS) if "CubMCG" in rows else ():
+        speed = rows["CubMCG"].seconds / rows[name].seconds
+        report(f"  {name}: times faster than CubMCG", speed, least=OVER_CUBMCG.get(key))
+        memory = rows[name].megabytes / rows["CubMCG"].megabytes
+        report(f"  {name}: share of its memory", memory, most=0.2 if key == "asian" else None)
+
+
+def sustained_rate(key, contenders):
+    n = int(workload(key).sustained)
+    rows = medians(contenders, dict.fromkeys(["dmc, threads", WORKERS, *FIXED_SIZE], n))
+    report(f"  On {n:.2g} samples: the bare loop's samples a second", n / rows["bare loop"].seconds)
+    for name in ("dmc, threads", WORKERS, "dask.array"):
+        least = OVER_BARE_LOOP.get(key) if name == WORKERS else None
+        ratio = rows["bare loop"].seconds / rows[name].seconds
+        report(f"  {name}: rate over the bare loop's", ratio, least=least)
+    ratio = rows["dask.array"].seconds / rows[WORKERS].seconds
+    report(f"  {WORKERS}: rate over dask.array's", ratio, least=1)
+
+
+def main():
+    for key in [word for word in sys.argv[1:] if word in WORKLOADS] or WORKLOADS:
+        print(f"\n{WORKLOADS[key].name}, {workload(key).tolerance}", flush=True)
+        contenders = {name: Contender(name, key) for name in CONTENDERS}
+        try:
+            time_to_answer(key, contenders)
+            sustained_rate(key, contenders)
+        finally:
+            for contender in contenders.values():
+                contender.close()
+
+
+if __name__ == "__main__":
+    main()
