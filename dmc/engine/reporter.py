@@ -55,7 +55,7 @@ class Reporter:
         cells, seconds = list(run.active.values()), run.seconds
         n_samples = self._n_samples + sum(cell.n_samples for cell in cells)
         n_planned = self._n_planned(run, sum(cell.n_planned for cell in cells))
-        self._speedometer.read(seconds, n_samples)
+        self._speedometer.read(seconds, run.dispatcher.meter.n_drawn)  # not a checkpoint's samples
         workers, threads = run.executor.capacity()
         (value, low, high), proved = self._interval(run)
         stages = _count_stages(cells)

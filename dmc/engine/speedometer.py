@@ -12,19 +12,16 @@ class Speedometer:
     def __init__(self) -> None:
         self._arrivals: deque[tuple[float, int]] = deque()
         self._now = 0.0
-        self._n_at_start = 0  # from a checkpoint
 
     def read(self, seconds: float, n_samples: int) -> None:
         arrivals, self._now = self._arrivals, seconds
-        if not arrivals:
-            self._n_at_start = n_samples
         if not arrivals or arrivals[-1][1] != n_samples:
             arrivals.append((seconds, n_samples))
         while len(arrivals) > 8 and arrivals[1][0] < seconds - _WINDOW_SECONDS:
             arrivals.popleft()
 
     def average(self) -> float:
-        return (self._arrivals[-1][1] - self._n_at_start) / self._now if self._now else 0.0
+        return self._arrivals[-1][1] / self._now if self._now else 0.0
 
     def rate(self) -> float:
         (first, n_first), (last, n_last) = self._arrivals[0], self._arrivals[-1]

@@ -50,7 +50,10 @@ def observing(
 
 
 def page_link(client: Client | None) -> str | None:
-    """Put dmc's page on the cluster's dashboard and return its address, or None if that fails."""
+    """Put dmc's page on the cluster's dashboard and return its address, or None if that fails.
+
+    It is for printing: where the page needs an SSH tunnel, a hint follows the address.
+    """
     if client is None or not _dashboard_wanted():
         return None
     try:

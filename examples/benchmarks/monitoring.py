@@ -120,12 +120,12 @@ def megabytes(dask_scheduler):
 
 def memory():
     runs, side = (100, 10) if QUICK else (1000, 100)
-    settings = {"abs_tol": 0.5, "method": dmc.KnownVariance(1.0), "progress": False}
+    settings = {"abs_tol": 1.0, "method": dmc.KnownVariance(2.0), "progress": False}
 
     def measure(when, target):
         process, board = client.run_on_scheduler(megabytes)
         report(f"dmc's records on the scheduler {when}", f"{board:.2f} MB", target)
-        report("  the scheduler's process, with Dask's own logs", f"{process:.0f} MB")
+        report("  the whole process; Dask keeps records of every stage", f"{process:.0f} MB")
 
     with separate_scheduler() as client:
         for run in range(1, runs + 1):

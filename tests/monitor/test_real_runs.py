@@ -69,6 +69,14 @@ def test_a_sweeps_warnings_name_their_cells():
     assert [cell.doubted for cell in sorted(seen[-1].cells.finished)] == [False, True, False]
 
 
+def test_samples_from_a_checkpoint_do_not_count_as_speed(tmp_path):
+    first, again, settings = [], [], {"abs_tol": 0.05, "rng": 1, "checkpoint": tmp_path / "run"}
+    dmc.estimate(normal, progress=first.append, **settings)
+    dmc.estimate(normal, progress=again.append, **settings)
+    assert again[-1].n_samples == first[-1].n_samples
+    assert first[-1].rate > again[-1].rate == 0
+
+
 def test_watching_changes_no_bit(client):
     settings = {"abs_tol": 0.02, "rng": 1, "client": client}
     with dask.config.set({"dmc.dashboard": False}):
@@ -116,11 +124,11 @@ def test_a_killed_workers_tasks_are_counted(tmp_path):
 def test_the_rate_is_steady_between_bursts_and_falls_in_a_silence():
     meter = Speedometer()
     for second in range(301):
-        meter.read(second, 7000 + 3000 * (second // 30))  # resumed; a task ends every 30 s
+        meter.read(second, 3000 * (second // 30))  # A task ends every 30 s
         if second >= 30:
             assert meter.rate() == pytest.approx(100)
     assert meter.average() == pytest.approx(100)
-    meter.read(310, 37_000)
+    meter.read(310, 30_000)
     assert meter.seconds_for(6000) == pytest.approx(50)
-    meter.read(3000, 37_000)
+    meter.read(3000, 30_000)
     assert meter.rate() < 10

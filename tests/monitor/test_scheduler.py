@@ -12,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from dmc import errors
+from dmc.monitor.dashboard.channel import page_address
 from dmc.monitor.dashboard.plugin import OPERATION, Monitor
 from dmc.monitor.observers import observing, page_link
 from tests.monitor.snapshots import play, snapshot, sweep_snapshot
@@ -69,6 +70,14 @@ def test_the_link_follows_a_proxy_template(client):
     with dask.config.set({"distributed.dashboard.link": "/user/me/proxy/{port}/status"}):
         port = client.cluster.scheduler.http_server.port
         assert page_link(client) == f"/user/me/proxy/{port}/dmc"
+
+
+def test_the_link_to_a_remote_loopback_dashboard_says_how_to_reach_it():
+    status, scheduler = "http://head.example:8787/status", "tls://head.example:8786"
+    assert page_address(status, scheduler, "0.0.0.0") == "http://head.example:8787/dmc"
+    hinted = page_address(status, scheduler, "127.0.0.1")
+    assert hinted.startswith("http://127.0.0.1:8787/dmc (")
+    assert "ssh -L 8787:127.0.0.1:8787 head.example" in hinted
 
 
 def test_the_page_needs_no_bokeh_dashboard():

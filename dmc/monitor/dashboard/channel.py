@@ -51,8 +51,10 @@ class Channel:
         status_page = self._client.dashboard_link
         if self._stream is None or not status_page:
             return None
-        url = urlsplit(status_page)
-        return url._replace(path=url.path.rstrip("/").removesuffix("/status") + "/dmc").geturl()
+        scheduler = self._client.scheduler
+        return page_address(
+            status_page, scheduler.address, await scheduler.dmc_dashboard_interface()
+        )
 
     def _post(self, report: str) -> None:
         self._waiting.append(report)
@@ -83,6 +85,17 @@ class Channel:
         with suppress(CommClosedError):
             while self._waiting and self._stream is not None:
                 self._stream.send({"op": OPERATION, "report": self._waiting.popleft()})
+
+
+def page_address(status_page: str, scheduler: str, interface: str) -> str:
+    """Dask's link names the scheduler's host, even if the dashboard listens on loopback alone."""
+    url, host = urlsplit(status_page), urlsplit(scheduler).hostname
+    url = url._replace(path=url.path.rstrip("/").removesuffix("/status") + "/dmc")
+    if interface != "127.0.0.1" or url.hostname != host or host in (interface, "localhost"):
+        return url.geturl()
+    local = f"{interface}:{url.port}"
+    tunnel = f"ssh -L {url.port}:{local} {host}"
+    return f"{url._replace(netloc=local).geturl()} (on {host}; from elsewhere, first run: {tunnel})"
 
 
 def _is_running(client: Client) -> bool:

@@ -23,6 +23,7 @@ class Monitor(SchedulerPlugin):
         routes.install(scheduler, self.name)
         metrics.publish(self.board)
         scheduler.stream_handlers[OPERATION] = self._receive
+        scheduler.handlers["dmc_dashboard_interface"] = lambda: scheduler.http_server.address
 
     async def close(self) -> None:
         metrics.withdraw(self.board)
