@@ -45,7 +45,7 @@ def serve(name, key, pipe):
             pipe.send(None)
             for seed, n in iter(pipe.recv, None):
                 seconds, (value, samples) = timed(run, seed, n)
-                error = abs(value - work.exact) / work.allowed
+                error = abs(float(value) - work.exact) / work.allowed
                 pipe.send(Row(seconds, samples, sum(peak_megabytes()), error))
     except Exception as error:
         pipe.send(f"{type(error).__name__}: {error}")
