@@ -102,7 +102,7 @@ def test_common_random_numbers_make_the_errors_move_together():
 
 def test_simultaneous_intervals_hold_all_at_once_and_separate_ones_do_not():
     def misses_too_often(simultaneous, runs=30, alpha=0.3):
-        # The CLT is nearly exact for a normal law, so a wrong share of alpha has no slack to hide in.
+        # The CLT is nearly exact here, so a wrong share of alpha has no slack to hide in.
         options = {"method": dmc.CLT(), "abs_tol": 0.01, "alpha": alpha}
         results = (
             dmc.sweep(normal, {"mean": range(8)}, simultaneous=simultaneous, rng=seed, **options)

@@ -33,7 +33,7 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
         for stage, *point in zip(stages, drawn, mean, strict=True):
             ax.annotate(stage.name, tuple(point), (5, 5), textcoords="offset points", size="small")
     ax.set(xscale="log" if stages else "linear", xlabel="samples drawn", ylabel="mean")
-    ax.margins(x=0.12)
+    ax.margins(0.15)
     ax.set_title(as_text(estimate.name))
     ax.legend(fontsize="small")
     return ax
