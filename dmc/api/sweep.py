@@ -15,7 +15,7 @@ from dmc.api.sweeps.layout import Layout, as_layout
 from dmc.api.sweeps.outcomes import Outcomes
 from dmc.api.sweeps.values import label, stream_key
 from dmc.engine.job import Job, Point
-from dmc.engine.run import run
+from dmc.engine.run import how_to_resume, run
 from dmc.result import to_plain
 from dmc.sampling.source import Sampler, Source
 
@@ -128,7 +128,7 @@ def sweep_cells(
     outcomes.close(interrupted=coordinator.interrupted)
     dataset = to_dataset(outcomes, job.name, coordinator.job.seed, settings)
     if "interrupted" in outcomes.status:
-        raise errors.Interrupted("Stopped. The sweep so far is this error's `result`.", dataset)
+        raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", dataset)
     return dataset, outcomes.warnings()
 
 

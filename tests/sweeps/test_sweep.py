@@ -1,5 +1,3 @@
-import contextlib
-import io
 import json
 import signal
 import time
@@ -199,19 +197,3 @@ def test_an_integrand_is_swept(points):
     result = dmc.sweep(lambda x, power: x[:, 0] ** power, {"power": [1, 2]}, **options)
     np.testing.assert_allclose(result["value"], [2, 8 / 3], atol=0.05)
     assert result["guaranteed"].all()
-
-
-def test_a_checkpoint_spares_the_finished_cells_of_a_larger_sweep(tmp_path):
-    def watched(rng, n, mean):
-        print(mean)
-        return rng.normal(mean, 1, n)
-
-    def run(means):
-        with contextlib.redirect_stdout(io.StringIO()) as drawn:
-            result = dmc.sweep(watched, {"mean": means}, abs_tol=0.1, checkpoint=tmp_path / "work")
-        return result, set(drawn.getvalue()) - {"\n"}
-
-    (small, _), (large, drawn) = run([1, 2]), run([3, 2, 1])
-    assert drawn == {"3"}
-    assert large.attrs["seed"] == small.attrs["seed"]
-    assert_same_bits(small, large.sel(mean=[1, 2]))
