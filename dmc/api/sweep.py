@@ -127,7 +127,7 @@ def sweep_cells(
     )
     outcomes.close(interrupted=coordinator.interrupted)
     dataset = to_dataset(outcomes, job.name, coordinator.job.seed, settings)
-    if "interrupted" in outcomes.status:
+    if coordinator.interrupted:
         raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", dataset)
     return dataset, outcomes.warnings()
 

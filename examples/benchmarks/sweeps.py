@@ -48,7 +48,7 @@ def one_dear_cell(client):
     from distributed import get_task_stream
 
     # Samples grow with the square of the scale, but the overhead of the proof shrinks.
-    scales = [3 + i / 1000 for i in range(19)] + [36]
+    scales = [3 + i / 1000 for i in range(19)] + [37]
     with get_task_stream(client) as stream:
         result, seconds = timed(dmc.sweep, {"scale": scales}, abs_tol=TOLERANCE)
     spans = [span for task in stream.data for span in task["startstops"]]
