@@ -74,13 +74,17 @@ def moments_of(samples: Samples) -> Moments:
     with np.errstate(all="ignore"):
         mean, deviations = _centre(samples)
         unit: Values = 1.0
-        powers = _mean_powers(deviations)
-        if not _is_safe(powers[0]) and deviations.any():
-            unit = plain(np.abs(deviations).max(axis=0))
+        squares = deviations * deviations
+        second = _mean(squares)
+        if not every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1])):
+            unit = plain(np.maximum(deviations.max(axis=0), -deviations.min(axis=0)))
             unit = unit + (unit == 0)
             deviations /= unit
-            powers = _mean_powers(deviations)
-        return _standardise(len(samples), mean, unit, *powers)
+            second = _mean(np.multiply(deviations, deviations, out=squares))
+        # No dot products: a threaded BLAS changes the bits with its number of threads.
+        third = _mean(np.multiply(deviations, squares, out=deviations))
+        fourth = _mean(np.multiply(squares, squares, out=squares))
+        return _standardise(len(samples), mean, unit, second, third, fourth)
 
 
 def plain(values: Any) -> Values:
@@ -110,24 +114,13 @@ def _centre(samples: Samples) -> tuple[Values, Samples]:
     # NumPy is fast only when the longer axis is the contiguous one.
     tall = samples.ndim == 2 and samples.shape[0] > samples.shape[1]
     deviations = np.subtract(samples, origin, dtype=float, order="F" if tall else "C")
-    shift = plain(np.einsum("i...->...", deviations)) / len(samples)
+    shift = _mean(deviations)
     deviations -= shift
     return origin + shift, deviations
 
 
-def _mean_powers(deviations: Samples) -> tuple[Values, Values, Values]:
-    # einsum and not dot: a threaded BLAS changes the bits with its number of threads.
-    n = len(deviations)
-    squares = deviations * deviations
-    return (
-        plain(np.einsum("i...->...", squares)) / n,
-        plain(np.einsum("i...,i...->...", squares, deviations)) / n,
-        plain(np.einsum("i...,i...->...", squares, squares)) / n,
-    )
-
-
-def _is_safe(second: Values) -> bool:
-    return every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1]))
+def _mean(columns: Samples) -> Values:
+    return plain(np.einsum("i...->...", columns)) / len(columns)  # faster than sum
 
 
 def _of_events(hits: int, n: int) -> Moments:
