@@ -12,7 +12,7 @@ import numpy as np
 
 from dmc.moments import Moments, Values
 from dmc.rules.budget import affordable, refuse_over_limit
-from dmc.rules.driver import drive, for_shape, tuned
+from dmc.rules.driver import drive, for_shape, relay, tuned
 from dmc.rules.findings import constant_warnings, which_outputs
 from dmc.rules.forecast import forecast
 from dmc.rules.protocol import Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
@@ -20,6 +20,7 @@ from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
 
 _MOST_POINTS = 1 << 20
+_TIMED_POINTS = 16
 _LEAST_PILOT, _MOST_PILOT = 32, 1024  # replicates
 _PILOT_SHARE = 32  # a pilot is this many times smaller than the method's shortest run
 
@@ -27,10 +28,11 @@ _PILOT_SHARE = 32  # a pilot is this many times smaller than the method's shorte
 def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
     """Follow `method` on replicates of the size that makes `sized_for` cheapest."""
     # A stopping rule's cost follows the mean and not the variance, so it has nothing to gain.
-    if sized_for.sequential or not (yield from _fits(goal, 1, _PILOT_SHARE * _LEAST_PILOT)):
+    budget = 0 if sized_for.sequential else (yield from _budget(goal))
+    if budget < _PILOT_SHARE * _LEAST_PILOT:
         return (yield from drive(method, goal))
     single = yield _pilot(1, _LEAST_PILOT)
-    points = yield from _choose_points(sized_for, for_shape(goal, single.shape), single)
+    points = yield from _choose_points(sized_for, for_shape(goal, single.shape), single, budget)
     try:
         rule = drive(method, replace(goal, limit=goal.limit // points))
         outcome = yield from tuned(rule, {"points": points}, points)
@@ -44,20 +46,21 @@ def rounding(single: Moments) -> Values:
     return 32 * sys.float_info.epsilon * (abs(single.mean) + single.spread)
 
 
-def _choose_points(method: Method, goal: Goal, single: Moments) -> Steps[int]:
+def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> Steps[int]:
     """Double the points until even replicates with no variance could not beat the best so far.
 
     If no size meets a tolerance, the largest that the budget allows gives the narrowest interval.
     """
-    aim = yield from _aim(goal, single)
+    # With no tolerance to forecast for, aim at what independent points would reach.
+    matching = Tolerance(single.std / math.sqrt(budget) + sys.float_info.min)
+    aim = Goal(goal.tolerance if goal.tolerance.given else matching, goal.alpha)
     costs: dict[int, int] = {}
-    points, pilot = 1, single
+    points, pilot, budget = 1, single, budget - single.n
     while points <= _MOST_POINTS:
         floor = forecast(method, aim, pilot._replace(spread=0 * pilot.spread)).n_samples
         size = max(min(floor // _PILOT_SHARE, _MOST_PILOT, _MOST_POINTS // points), _LEAST_PILOT)
-        if points * floor >= min(costs.values(), default=UNREACHABLE):
-            break
-        if not (yield from _fits(goal, points, floor + size)):
+        budget -= points * size
+        if points * floor >= min([budget, *costs.values()]):
             break
         pilot = yield _pilot(points, size)
         needed = _replicates_needed(method, aim, pilot) if goal.tolerance.given else UNREACHABLE
@@ -66,15 +69,6 @@ def _choose_points(method: Method, goal: Goal, single: Moments) -> Steps[int]:
     chosen = min(reversed(costs), key=costs.__getitem__, default=1)
     refuse_over_limit(goal, costs.get(chosen, 0))
     return chosen
-
-
-def _aim(goal: Goal, single: Moments) -> Steps[Goal]:
-    """The goal to forecast with. Without a tolerance, it is to match independent points."""
-    tolerance = goal.tolerance
-    if not tolerance.given:
-        budget = yield from affordable(goal, UNREACHABLE)
-        tolerance = Tolerance(single.std / math.sqrt(budget + 1) + sys.float_info.min)
-    return Goal(tolerance, goal.alpha)
 
 
 def _replicates_needed(method: Method, aim: Goal, pilot: Moments) -> int:
@@ -90,10 +84,18 @@ def _pilot(points: int, size: int) -> Draw:
     return Draw(name, size, continues=True, tuning={"points": points}, weight=points)
 
 
-def _fits(goal: Goal, points: int, replicates: int) -> Steps[bool]:
+def _budget(goal: Goal) -> Steps[int]:
+    """The evaluations to plan for. Asked once, as each asking may spend time on a measurement."""
+
+    def serve(request: object) -> Steps[object]:
+        if isinstance(request, Draw) and (size := request.size // _TIMED_POINTS):
+            # Time the points that the run will use: quantiles can be far slower than sampling.
+            request = replace(_pilot(_TIMED_POINTS, size), name=request.name, continues=False)
+        return (yield request)
+
+    evaluations = yield from relay(affordable(goal, UNREACHABLE), serve)
     # Speeds vary, and too few replicates prove nothing at all: leave time to spare.
-    wanted = 4 * replicates if goal.timed else replicates
-    return (yield from tuned(affordable(goal, wanted), {"points": points}, points)) == wanted
+    return evaluations // 3 if goal.timed else evaluations
 
 
 def _allow_for_rounding(outcome: Outcome, margin: Values, goal: Goal) -> Outcome:

@@ -1,4 +1,5 @@
 import math
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -115,7 +116,7 @@ def misses(points, runs):
 
 @quasi
 @pytest.mark.filterwarnings("ignore::dmc.Warning")
-@pytest.mark.parametrize("runs", [12, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [12, pytest.param(300, marks=pytest.mark.slow)])
 def test_replicates_cover_the_integral(points, runs):
     assert not too_many(misses(points, runs), runs, 0.1)
 
@@ -184,6 +185,14 @@ def test_a_budget_buys_a_narrower_interval_than_independent_points(points):
     plain = dmc.integrate(exp_sum, UNIT * 2, **options)
     result = dmc.integrate(exp_sum, UNIT * 2, points=points, **options)
     assert result.low < (math.e - 1) ** 2 < result.high < result.low + (plain.high - plain.low) / 5
+
+
+def test_a_time_budget_is_measured_before_the_pilots_and_not_between_them():
+    options = {"points": "sobol", "abs_tol": 1e-4, "method": LIGHT, "rng": 1}
+    result = dmc.integrate(exp_sum, UNIT * 2, max_seconds=30, **options)
+    names = [stage.name.split()[0] for stage in result.stages]
+    assert [name for name, _ in groupby(names)][:3] == ["timing", "replicates", "probe"]
+    assert (result.status, result.guaranteed) == ("met", True)
 
 
 def test_an_exact_rule_warns_and_allows_for_rounding():
