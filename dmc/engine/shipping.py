@@ -180,7 +180,7 @@ def _new_function(code: CodeType, origin: Origin, module: ModuleType) -> Functio
     return FunctionType(with_origin(code, origin), vars(module), closure=cells)
 
 
-def _fill_function(function: FunctionType, state: tuple[Any, ...]) -> None:
+def _fill_function(function: Any, state: tuple[Any, ...]) -> None:
     set_state, cloudpickle_state, modules = state
     set_state(function, cloudpickle_state)
     function.__globals__["__builtins__"] = function.__builtins__  # set_state replaced them.

@@ -156,7 +156,8 @@ def simulate(cores: int, task_cost: float, hours: float = 1.0) -> Row:
     """One estimate, pilots and all, whose tolerance needs about `hours` on these cores."""
     samples = cores * hours * 3600 / SAMPLE_SECONDS
     options = Options(abs_tol=NormalDist().inv_cdf(0.995) / samples**0.5, rng=0)
-    cluster, results = SimulatedCluster(cores, task_cost), {}
+    cluster = SimulatedCluster(cores, task_cost)
+    results: dict[int, Any] = {}
     with dask.config.set({"dmc.sample-limit": 1e15}):
         job = options.job(Source(normal))
         run = Coordinator(job, [Point()], 1, cluster, results.__setitem__, lambda: cluster.now)

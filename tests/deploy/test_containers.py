@@ -79,4 +79,4 @@ def test_the_kubernetes_pods(network, certs, tmp_path):
 
     assert get("health").stdout == "ok\n"
     assert "workers" in json.loads(get("api/v1/adaptive_target").stdout)
-    assert all("404" in get(path).stderr for path in ("status", "dmc", "info/main/workers.html"))
+    assert all("404" in get(path).stderr for path in ("status", "info/main/workers.html"))

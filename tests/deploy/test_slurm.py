@@ -77,6 +77,13 @@ def test_a_run_on_slurm_jobs_that_end_with_the_cluster(slurm, certs):
     wait_until(lambda: node.run("squeue", "-h", **variables).stdout == "")
 
 
+def test_an_adaptive_cluster_submits_a_job_for_a_run(slurm, certs):
+    node, variables = slurm
+    node.start(*launch(node, certs), "--adapt", "--cores=2", "--memory=2GB", **variables)
+    options = ("--scheduler-file", "scheduler.json", "--tls-dir", certs, "--connect-timeout", 60)
+    assert result_on(node, *options) == laptop_result()
+
+
 def test_a_job_that_slurm_refuses_ends_the_program(slurm, certs):
     node, variables = slurm
     done = node.run(*launch(node, certs), "--queue=absent", **variables)
