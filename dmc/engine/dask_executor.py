@@ -3,13 +3,17 @@
 import asyncio
 import hashlib
 import itertools
+import operator
 import pickle
+import pkgutil
 import queue
 import re
 import warnings
+from collections.abc import Callable
 from concurrent.futures import CancelledError, wait
 from typing import Any, NamedTuple
 
+from dask.task_spec import Task as DaskTask
 from distributed import Client, Future, KilledWorker
 
 from dmc.engine import config, remote
@@ -57,7 +61,7 @@ class DaskExecutor:
     def submit(self, task: Task, deaths: int = 0) -> None:
         self._census.check_scheduler()
         future = self._client.submit(
-            remote.draw,
+            *_by_name(remote.draw),
             self._digest,
             self._source(),
             pickle.dumps(task.pieces),
@@ -110,7 +114,7 @@ class DaskExecutor:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 key = self._new_key("sampler")
-                self._held = self._client.submit(remote.hold, self._packed, key=key)
+                self._held = self._client.submit(*_by_name(remote.hold), self._packed, key=key)
         return self._held
 
     def _new_key(self, label: str) -> tuple[str, int]:
@@ -139,6 +143,12 @@ class DaskExecutor:
             states = await self._client.scheduler.get_task_status(keys=keys)
             keys = [key for key in keys if (states[key] is not None) != known]
             await asyncio.sleep(pause if keys else 0)
+
+
+def _by_name(function: Callable[..., Any]) -> tuple[Any, Any]:
+    """A worker without dmc then fails the task, where it would die unpickling the message."""
+    name = f"{function.__module__}:{function.__name__}"
+    return operator.call, DaskTask(None, pkgutil.resolve_name, name)
 
 
 def _key_text(text: str) -> str:

@@ -4,14 +4,13 @@ import functools
 import os
 import signal
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import dmc
 from tests.faults import runs
-from tests.faults.processes import tasks_on, wait_until
+from tests.faults.processes import tasks_on
 from tests.faults.runs import Hazard, in_stage, past
 
 
@@ -66,20 +65,25 @@ def test_a_large_sampler_outlives_the_workers_that_held_it():
 def test_with_no_workers_the_run_says_so_and_goes_on_when_they_come(
     machines, scheduler, own_client, undisturbed, caplog
 ):
-    snapshots = []
-    with ThreadPoolExecutor() as pool:
-        run = pool.submit(runs.estimate, 0.02, client=own_client, progress=snapshots.append)
-        wait_until(lambda: "waiting for workers" in caplog.text)
-        assert snapshots[-1].status == "waiting"
+    caplog.set_level("WARNING")  # a local cluster of another test may have silenced the handler
+    workers = []
+
+    def said_so(snapshot):
+        return snapshot.status == "waiting" and "waiting for workers" in caplog.text
+
+    def add_worker():
         caplog.clear()
-        first = machines.worker(scheduler)
-        wait_until(lambda: snapshots[-1].n_samples > 1000)
-        first.terminate()  # it leaves politely, as on a pre-emption notice
-        wait_until(lambda: "waiting for workers" in caplog.text)
-        assert snapshots[-1].status == "waiting"
-        machines.worker(scheduler)
-        machines.worker(scheduler)
-        assert runs.bits(run.result()) == undisturbed
+        workers.append(machines.worker(scheduler))
+
+    hazard = Hazard(
+        (said_so, add_worker),
+        (past(1000), lambda: workers[0].terminate()),  # politely, as on a pre-emption notice
+        (said_so, add_worker),
+        (past(1000), add_worker),
+    )
+    result = runs.estimate(0.02, client=own_client, progress=hazard)
+    assert not hazard.steps
+    assert runs.bits(result) == undisturbed
 
 
 @pytest.mark.slow
