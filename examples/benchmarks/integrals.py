@@ -76,6 +76,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="too small for the targets to apply")
     quick = parser.parse_args().quick
+    if quick:
+        print("This size only tries the script out: ignore its verdicts.")
     with dmc.local_cluster(dashboard_port=None):
         evaluations(0.03 if quick else 0.001)
     if importlib.util.find_spec("qmcpy"):
