@@ -5,12 +5,10 @@ no file of the user's runs again on a worker. Installed packages travel by name.
 """
 
 import builtins
-import functools
 import io
 import pickle
 import sys
 import threading
-from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
 
@@ -19,12 +17,12 @@ import cloudpickle
 from dmc.engine.origin import Origin, origin_of, with_origin
 from dmc.engine.user_modules import Importer, imported_in_body, is_users, nested_code
 from dmc.engine.versions import PYTHON, dmc_build
+from dmc.engine.wrappers import reduce_wrapper
 from dmc.errors import ClusterError, SettingTypeError
 
 # cloudpickle has one registry of by-value modules for the whole process.
 _REGISTRY_LOCK = threading.RLock()
 _IMPORT_MACHINERY = {"__builtins__", "__cached__", "__loader__", "__path__", "__spec__"}
-_CachedFunction = type(functools.cache(len))
 
 
 def pack(obj: object) -> bytes:
@@ -104,6 +102,7 @@ class _Pickler(cloudpickle.Pickler):
         self._kept_names = kept_names
         self._namespaces: dict[int, _Namespace] = {}
         self._registered: list[ModuleType] = []
+        self._compiled: set[int] = set()
         self.names_in_code: set[str] = set()
 
     def dumps(self, obj: object) -> bytes:
@@ -119,11 +118,10 @@ class _Pickler(cloudpickle.Pickler):
         kind = type(obj)
         if issubclass(kind, ModuleType) and is_users(obj):
             return self._reduce_module(obj)
-        if kind is _CachedFunction and self._is_users(obj):
-            return _new_cached_function, (obj.__wrapped__, obj.cache_parameters())
         if (kind.__module__, kind.__name__) == ("numba.core.serialize", "_CustomPickled"):
-            # Left alone, Numba uses a pickler of its own, which names the user's modules.
-            return kind, (obj.ctor, obj.states)
+            return self._reduce_numba(obj)
+        if wrapper := reduce_wrapper(obj):
+            return wrapper
         if issubclass(kind, FunctionType | type | TypeVar):
             self._register_module_of(obj)
         reduced = super().reducer_override(obj)
@@ -131,10 +129,13 @@ class _Pickler(cloudpickle.Pickler):
             return self._reduce_function(obj, reduced)
         return reduced
 
-    @staticmethod
-    def _is_users(obj: Any) -> bool:
-        module = sys.modules.get(obj.__module__)
-        return module is None or obj.__module__ == "__main__" or is_users(module)
+    def _reduce_numba(self, pickled: Any) -> tuple[Any, ...]:
+        """Left alone, Numba uses a pickler of its own, which names the user's modules."""
+        states = dict(pickled.states)
+        if states.get("can_compile"):
+            states["sigs"] = []  # Compile at the first call, when all that it uses has arrived.
+        self._compiled.add(id(states.get("py_func")))
+        return type(pickled), (pickled.ctor, states)
 
     def _register_module_of(self, obj: Any) -> None:
         module: Any = sys.modules.get(getattr(obj, "__module__", ""))
@@ -161,7 +162,9 @@ class _Pickler(cloudpickle.Pickler):
         code = function.__code__
         self.names_in_code.update(name for part in nested_code(code) for name in part.co_names)
         arguments = (code, origin_of(code), self._namespace(function.__globals__))
-        state = (set_state, state, imported_in_body(function))
+        # Numba cannot link a recursive function whose module is not in sys.modules.
+        home = "__main__" if id(function) in self._compiled else function.__module__
+        state = (set_state, state, home, imported_in_body(function))
         return _new_function, arguments, state, None, None, _fill_function
 
 
@@ -181,11 +184,8 @@ def _new_function(code: CodeType, origin: Origin, module: ModuleType) -> Functio
 
 
 def _fill_function(function: Any, state: tuple[Any, ...]) -> None:
-    set_state, cloudpickle_state, modules = state
+    set_state, cloudpickle_state, home, modules = state
     set_state(function, cloudpickle_state)
+    function.__module__ = home
     function.__globals__["__builtins__"] = function.__builtins__  # set_state replaced them.
     function.__builtins__["__import__"].modules.update(modules)
-
-
-def _new_cached_function(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)

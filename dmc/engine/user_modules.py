@@ -7,7 +7,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 # The arguments of an import statement: module, names after `import`, leading dots.
@@ -48,10 +48,10 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
             yield from nested_code(constant)
 
 
-def imported_in_body(function: FunctionType) -> dict[Import, ModuleType]:
+def imported_in_body(function: Any) -> dict[Import, ModuleType]:
     """The user's modules that import statements inside the function would give, imported now."""
     namespace = function.__globals__
-    importer = function.__builtins__["__import__"]
+    importer = function.__builtins__.get("__import__", __import__)  # a namedtuple's has none
     # A function that was itself shipped here has its modules with it.
     found = dict(importer.modules) if isinstance(importer, Importer) else {}
     for statement in _import_statements(function.__code__):

@@ -64,7 +64,9 @@ def test_another_python_is_fatal():
     assert "Python is 3.99 on w0, w1, w2 and 2 more" in problem
 
 
-@pytest.mark.parametrize(("install", "message"), [(changed_dmc, "A worker has dmc ")])
+@pytest.mark.parametrize(
+    ("install", "message"), [(changed_dmc, "A worker has dmc "), (hidden_dmc, "dmc is missing on")]
+)
 def test_a_worker_that_joins_during_a_run_is_checked(install, message, tmp_path):
     install(tmp_path)
     with local_cluster(0, dashboard_port=None) as client, contextlib.ExitStack() as stack:

@@ -88,6 +88,37 @@ PROJECTS = {
         "model": "from side import seven\ndef f(): return seven()",
         "side": f"import functools\n@functools.cache\n{SEVEN}",
     },
+    "named tuples": {
+        "model": "from side import *\nf = lambda: Old(3).n + New().n",
+        "side": """
+            import collections, typing
+            Old = collections.namedtuple("Old", "n")
+            class New(typing.NamedTuple):
+                n: int = 4
+        """,
+    },
+    "inheritance and a cached property": {
+        "model": "from side import Model\nf = lambda: Model().seven",
+        "side": """
+            import abc, functools
+            class Base(abc.ABC):
+                @abc.abstractmethod
+                def six(self): return 6
+            class Model(Base):
+                def six(self): return super().six()
+                @functools.cached_property
+                def seven(self): return self.six() + 1
+        """,
+    },
+    "a new type and a dispatching function": {
+        "model": "from side import *\ndef f() -> Id: return g(Id(1)) + g('')",
+        "side": """
+            import functools, typing
+            Id = typing.NewType("Id", int)
+            g = functools.singledispatch(lambda _: 3)
+            g.register(int, lambda _: 4)
+        """,
+    },
     "classes": {
         "model": "from side import *\nf = Model(Kind.SEVEN)",
         "side": """
@@ -117,10 +148,11 @@ def test_runs_on_one_worker_keep_their_own_modules(project):
 
 
 @pytest.mark.slow
-def test_numba_functions_that_use_a_sibling(project):
+def test_numba_functions_that_recurse_and_use_a_sibling(project):
     model = project(
-        model="import numba, side\n@numba.njit\ndef f(): return side.seven() + side.N",
-        side=f"import numba\nN = 1\n@numba.njit\n{SEVEN}",
+        model="import numba, side\n@numba.njit\ndef f(): return side.count(7) + side.N",
+        side="import numba\nN = 1\n@numba.njit\ndef count(n):\n if n == 0: return 0\n"
+        " return 1 + count(n - 1)",
     )
     before_compiling = pack(model.f)
     assert model.f() == 8
