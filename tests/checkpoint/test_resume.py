@@ -204,7 +204,7 @@ def test_the_file_does_not_grow_with_the_samples(work, path):
     size = path.stat().st_size
     late = work.interrupt(call, 1000)
     assert late.n_samples > 10 * early.n_samples
-    assert path.stat().st_size <= size + 2048
+    assert path.stat().st_size == size
 
 
 def test_blocks_that_are_cut_otherwise_are_refused(work, path, monkeypatch):

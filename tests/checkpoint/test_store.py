@@ -73,10 +73,11 @@ def test_saving_again_does_not_grow_the_file(path):
     assert path.stat().st_size == size
 
 
-@pytest.mark.parametrize("damage", ["cut", pytest.param("flipped", marks=pytest.mark.slow)])
-def test_damage_at_any_byte_is_harmless_or_refused(path, damage):
+@pytest.mark.parametrize("step", [37, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("damage", ["cut", "flipped"])
+def test_damage_at_any_byte_is_harmless_or_refused(path, damage, step):
     whole, refused = path.read_bytes(), 0
-    for i in range(len(whole)):
+    for i in range(0, len(whole), step):
         flipped = whole[:i] + bytes([whole[i] ^ 1 << i % 8]) + whole[i + 1 :]
         damaged = whole[:i] if damage == "cut" else flipped
         path.write_bytes(damaged)
@@ -85,7 +86,7 @@ def test_damage_at_any_byte_is_harmless_or_refused(path, damage):
         except CheckpointError:
             refused += 1
             assert path.read_bytes() == damaged
-    assert refused > 8 * 150
+    assert refused > 8 * 150 // step
 
 
 @pytest.mark.parametrize(
@@ -153,7 +154,7 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
-@pytest.mark.parametrize("room", [0, 3000, 20_000])
+@pytest.mark.parametrize("room", [0, 6000, 40_000])
 def test_a_failed_save_harms_no_earlier_one(path, room):
     with (
         opened(path) as store,

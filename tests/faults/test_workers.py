@@ -77,7 +77,8 @@ def test_with_no_workers_the_run_says_so_and_goes_on_when_they_come(
 
     hazard = Hazard(
         (said_so, add_worker),
-        (past(1000), lambda: workers[0].terminate()),  # politely, as on a pre-emption notice
+        # It leaves politely, as on a pre-emption notice.
+        (lambda s: s.workers and s.n_samples, lambda: workers[0].terminate()),
         (said_so, add_worker),
         (past(1000), add_worker),
     )

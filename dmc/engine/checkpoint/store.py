@@ -23,12 +23,12 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"dmcC")
 
 _SCHEMA = f"""
-    PRAGMA page_size = 1024;
+    PRAGMA page_size = 4096;
     BEGIN;
     PRAGMA application_id = {APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     CREATE TABLE run (header TEXT NOT NULL, checksum INTEGER NOT NULL);
-    CREATE TABLE cells (key TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE cells (key TEXT PRIMARY KEY, record TEXT NOT NULL);
 """
 _UNTOUCHED = "It was left as it is: give another path, or delete it to start again."
 
