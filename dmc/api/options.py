@@ -63,7 +63,7 @@ class Options:
     def check(self) -> None:
         self.checked_method().check(self.goal())
         _optional(settings.whole, "batch_size", self.batch_size)
-        _optional(settings.real, "max_seconds", self.max_seconds, above=0)
+        _optional(settings.real, "max_seconds", self.max_seconds, above=0, below=1e12)
         self._check_watchers_and_client()
 
     def goal(self) -> Goal:

@@ -16,7 +16,9 @@ from dmc.api.sources import source_for
 from dmc.moments import Moments
 from dmc.rules.findings import kurtosis_doubts, which_outputs
 from dmc.rules.forecast import forecast
+from dmc.rules.median_of_stops import MedianOfStops
 from dmc.rules.protocol import Method
+from dmc.rules.rare_event import RareEvent
 from dmc.rules.rounds import Rounds
 from dmc.rules.two_stage import TwoStage
 from dmc.sampling.source import Sampler, Source
@@ -112,8 +114,8 @@ def _assumed_moments(method: Method, pilot: Pilot) -> tuple[Moments, tuple[str, 
     """What to forecast with, and why the pilot may mislead."""
     moments, tolerance = pilot.moments, pilot.goal.tolerance
     longer = "A longer pilot (pilot_seconds) would tell more."
-    if method.sequential and moments.mean == 0 and method.support:
-        largest = 3 * min(method.support[1], 1.0) / moments.n  # the rule of three
+    if isinstance(method, RareEvent | MedianOfStops) and moments.mean == 0:
+        largest = 3 * method.jump / moments.n  # the rule of three
         note = f"The pilot saw no event in {moments.n:,} samples, so the costs are lower limits."
         return moments._replace(mean=largest), (f"{note} {longer}",)
     noise = moments.std / np.sqrt(moments.n)

@@ -1,20 +1,18 @@
 """From a cell that has ended, in whatever way, to the user's `Estimate`."""
 
 import math
+import sys
 
 import numpy as np
 
 from dmc.engine.cell import Cell
 from dmc.engine.job import Job
-from dmc.errors import TooManySamples
-from dmc.formatting import format_count, format_seconds
-from dmc.moments import Moments, plain
+from dmc.moments import Moments, plain, some
 from dmc.result import Estimate
 from dmc.rules.driver import for_shape
-from dmc.rules.findings import which_outputs
+from dmc.rules.findings import constant_warnings, which_outputs
 from dmc.rules.protocol import Outcome
 from dmc.theory.mean_bounds import normal_quantile
-from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval
 
 _IGNORES_RNG = (
@@ -51,7 +49,9 @@ def conclude(cell: Cell, cut: str | None = None) -> Estimate:
         kurtosis=_frozen(np.where(moments.spread > 0, moments.kurtosis, math.nan)),
         seed=job.seed,
         seconds=record.seconds,
-        warnings=doubts + outcome.warnings + _budget_warnings(cell),
+        warnings=doubts
+        + (outcome.warnings or _unseen_seeding(cell, outcome))
+        + _budget_warnings(cell),
         stages=record.stages(),
         method=str(job.method),
         name=job.name,
@@ -66,26 +66,6 @@ def provisional(moments: Moments, alpha: float) -> Interval:
     return Interval.around(moments.mean, quantile * moments.std / math.sqrt(moments.n))
 
 
-def too_many_samples(cell: Cell, size: int, threads: int) -> TooManySamples:
-    goal, moments = cell.job.goal, cell.running_moments()
-    needs = f"at least {format_count(size)} samples" if size < UNREACHABLE else "endless samples"
-    if size < UNREACHABLE and cell.meter.cost:
-        needs += f" (about {format_seconds(size * cell.meter.cost / max(threads, 1))} here)"
-    _, low, high = provisional(moments, goal.alpha)
-    near_zero = (low <= 0) & (high >= 0) & (goal.tolerance.absolute == 0)
-    cause = "Check the tolerance."
-    if cell.job.method.sequential:
-        cause = f"The mean of the first {format_count(moments.n)} is {moments.mean:.3g}. "
-        cause += "Use importance sampling, or loosen rel_tol."
-    elif moments.n > 30 and np.any(near_zero):
-        cause = f"The mean{which_outputs(near_zero)} may be 0, which no relative tolerance "
-        cause += "reaches: add an abs_tol."
-    return TooManySamples(
-        f"This run needs {needs}, above the limit of {format_count(goal.limit)} for a run with no "
-        f"budget. {cause} To go on all the same, set max_samples or max_seconds."
-    )
-
-
 def _cut_short(cell: Cell, status: str) -> Outcome:
     """Slow samples may differ from fast ones, so those that happen to be in prove nothing."""
     moments = cell.running_moments()
@@ -96,10 +76,11 @@ def _budget_warnings(cell: Cell) -> tuple[str, ...]:
     if cell.outcome is None or cell.outcome.met:
         return ()
     if not np.all(np.isfinite(cell.outcome.interval.high)):
+        remedy = "assume more: a lower kurtosis bound, as in dmc.Rounds(kurtosis=10), or a range, "
+        remedy += "as in dmc.Bounded(low, high)."
         return (
             "The budget is too small for the method to give a finite interval. Raise max_samples "
-            "or max_seconds, or assume more: a lower kurtosis bound, as in dmc.Rounds(kurtosis=10),"
-            " or a range, as in dmc.Bounded(low, high).",
+            f"or max_seconds, or {'loosen rel_tol.' if cell.job.method.sequential else remedy}",
         )
     if not cell.job.goal.tolerance.given:
         return ()
@@ -109,11 +90,18 @@ def _budget_warnings(cell: Cell) -> tuple[str, ...]:
     )
 
 
+def _unseen_seeding(cell: Cell, outcome: Outcome) -> tuple[str, ...]:
+    """One sample a call, from a sampler that seeds itself, cannot be told from a constant."""
+    job = cell.job
+    one_by_one = job.source.batch_size is not None or job.batch_size == 1
+    return constant_warnings(outcome.moments) if one_by_one else ()
+
+
 def _rounding_doubts(outcome: Outcome) -> tuple[str, ...]:
     """A mean of doubles is itself off by a few units in the last place."""
     value, low, high = outcome.interval
-    blurred = (outcome.moments.spread > 0) & (high - low < 16 * np.spacing(np.abs(value)))
-    if not np.any(blurred):
+    blurred = (outcome.moments.spread > 0) & (high - low < 16 * sys.float_info.epsilon * abs(value))
+    if not some(blurred):
         return ()
     return (
         f"The interval{which_outputs(blurred)} is as narrow as the rounding of its mean, so it is "

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 from dmc.engine import config
 from dmc.engine.allowance import allowance, deadline
 from dmc.engine.cell import Cell
-from dmc.engine.conclusion import conclude, too_many_samples
+from dmc.engine.conclusion import conclude
 from dmc.engine.dispatch import Dispatcher
 from dmc.engine.executor import Executor
 from dmc.engine.job import Job, Point
 from dmc.engine.journal import ReplayMismatch
+from dmc.engine.refusal import too_many_samples
 from dmc.errors import Error
 from dmc.result import Estimate
 from dmc.rules.protocol import Allowance, OverLimit
@@ -114,7 +115,7 @@ class Coordinator:
         try:
             action(*arguments)
         except OverLimit as over:
-            self._fail(cell, too_many_samples(cell, over.size, self.executor.capacity().threads))
+            self._fail(cell, too_many_samples(cell, over, self.executor.capacity().threads))
         except Error as error:
             self._fail(cell, error)
         except BaseException:

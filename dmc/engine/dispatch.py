@@ -108,9 +108,11 @@ class Dispatcher:
     def _queue(self, cell: Cell, stage: OpenStage) -> None:
         if not (blocks := stage.available()):
             return
-        if stage not in self._ready:
-            self._turns.append((cell, stage))
         seconds = self._seconds(cell, stage, blocks)
+        if stage not in self._ready:
+            # Under a time budget, a cell that waits to be timed is losing its share.
+            urgent = stage.draw.name == "timing" and not stage.n_issued
+            (self._turns.appendleft if urgent else self._turns.append)((cell, stage))
         self._backlog += seconds - self._ready.get(stage, 0.0)
         self._ready[stage] = seconds
 

@@ -10,6 +10,7 @@ import numpy as np
 from dmc.engine.cell import Cell
 from dmc.engine.conclusion import provisional
 from dmc.engine.coordinator import Coordinator
+from dmc.engine.refusal import vanishing_mean
 from dmc.engine.speedometer import Speedometer
 from dmc.errors import Error
 from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot, labels_at
@@ -20,6 +21,7 @@ from dmc.theory.tolerance import Interval
 _MOST_WARNINGS = 3  # of failures, and of the rest
 _FINAL_STAGES = ("mean", "group")  # any other only prepares a further one
 _IGNORES_RNG = "The sampler does not use its rng, so the result will not be guaranteed."
+_PATIENCE_SECONDS = 3
 _UNKNOWN = Interval(math.nan, math.nan, math.nan)
 
 Axes = Mapping[str, Sequence[str]]
@@ -59,7 +61,6 @@ class Reporter:
         workers, threads = run.executor.capacity()
         (value, low, high), proved = self._interval(run)
         stages = _count_stages(cells)
-        ignores_rng = [_IGNORES_RNG] if any(cell.ignores_rng for cell in cells) else []
         left = self._speedometer.seconds_for(n_planned - n_samples) if threads else None
         return Snapshot(
             run_id=self._run_id,
@@ -81,7 +82,7 @@ class Reporter:
             high=_first(high),
             tolerance=_first(run.job.goal.tolerance.at(_first(value))) or math.nan,
             proved=proved,
-            warnings=(*self._failures.values(), *self._warnings.values(), *ignores_rng),
+            warnings=(*self._failures.values(), *self._warnings.values(), *_early_warnings(run)),
             cells=self._cells(run),
             planning=self._is_planning(run, stages),
         )
@@ -129,6 +130,14 @@ class Reporter:
             return None
         done, failed = len(self._finished), self._statuses["failed"]
         return Cells(self._axes, run.n_points, done, failed, self._finished)
+
+
+def _early_warnings(run: Coordinator) -> list[str]:
+    """What is worth stopping a long run for, so it cannot wait for the result."""
+    found = [_IGNORES_RNG] if any(cell.ignores_rng for cell in run.active.values()) else []
+    if run.n_points == 1 and run.seconds > _PATIENCE_SECONDS:
+        found += filter(None, map(vanishing_mean, run.active.values()))
+    return found
 
 
 def _count_stages(cells: list[Cell]) -> Counter[str]:

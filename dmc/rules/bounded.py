@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmc import settings
-from dmc.moments import Values
+from dmc.moments import Moments, Values, larger
 from dmc.rules.planning import Certificate, certified_rounds
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.theory.bounded import empirical_bernstein, hoeffding
@@ -49,6 +49,11 @@ class _RangeCertificate(Certificate):
 
     def least(self, risk: float) -> int:
         return 32
+
+    def cautious_std(self, pooled: Moments, error: float) -> Values:
+        # n samples may well have missed an event of probability 3/n that spans the range.
+        unseen = self.width * (3 / pooled.n) ** 0.5
+        return larger(super().cautious_std(pooled, error), unseen)
 
     def half_width(self, n: int, risk: float, std: Values, expected: Values | None) -> Values:
         fixed = hoeffding(n, risk, self.width)

@@ -6,6 +6,8 @@ from dmc.moments import EMPTY, Moments
 from dmc.rules.protocol import AskBudget, Draw, Goal, OverLimit, Steps
 from dmc.theory.tolerance import Interval
 
+SETTINGS_ALONE = "That is for any tolerance: raise alpha, or lower the kurtosis bound."
+
 
 def affordable(goal: Goal, wanted: int) -> Steps[int]:
     """`wanted`, or as many as the budget allows. It may first draw samples to time the sampler."""
@@ -18,9 +20,9 @@ def affordable(goal: Goal, wanted: int) -> Steps[int]:
     return min(wanted, allowance.size)
 
 
-def refuse_over_limit(goal: Goal, size: int) -> None:
+def refuse_over_limit(goal: Goal, size: int, cause: str = "") -> None:
     if size > goal.limit and not goal.budgeted:
-        raise OverLimit(size)
+        raise OverLimit(size, cause)
 
 
 def draw_affordable(goal: Goal, name: str, wanted: int) -> Steps[Moments]:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.moments import Moments
+from dmc.moments import Moments, Values
 from dmc.rules.budget import affordable
 from dmc.rules.protocol import Draw, Goal, Steps
+from dmc.rules.rounding import rounding
 
 _SIZE = 512  # with c controls, an imperfect fit adds about c/_SIZE to the variance
 _SIZE_PER_COLUMN, _MOST = 32, 8192
@@ -16,6 +17,7 @@ _BUDGET_SHARE = 8  # each of the two draws takes at most one part in this many
 class Fit(NamedTuple):
     coefficients: np.ndarray | None = None  # (outputs, controls); None leaves the outputs alone
     doubts: tuple[str, ...] = ()
+    margin: Values = 0.0  # the rounding that subtracting the controls leaves in each output
 
 
 def fit_controls(goal: Goal) -> Steps[Fit]:
@@ -40,7 +42,9 @@ def fit_controls(goal: Goal) -> Steps[Fit]:
     # The cut-off drops a control that is constant, or a combination of the others.
     slopes = np.linalg.lstsq(covariance[:, k:], covariance[:, :k], rcond=1e-10)[0]
     coefficients = slopes.T * scale[:k, None] / scale[k:]
-    return Fit(coefficients, _wrong_means(first.mean, scale, second, k))
+    margins = rounding(first)[:k] + np.abs(coefficients) @ rounding(first)[k:]
+    margin = margins if k > 1 else float(margins[0])
+    return Fit(coefficients, _wrong_means(first.mean, scale, second, k), margin)
 
 
 def _draw(goal: Goal, name: str, wanted: int, units: object) -> Steps[Moments | None]:
@@ -56,7 +60,7 @@ def _wrong_means(centre: np.ndarray, scale: np.ndarray, fit: Moments, k: int) ->
         gap = centre[column] + scale[column] * fit.mean[column]
         error = scale[column] * fit.spread[column] / fit.n**0.5
         # A skewed control's mean strays by many standard errors when its large values are few.
-        if 0 < 6 * error < abs(gap) and fit.kurtosis[column] < fit.n / 30:
+        if 0 < 6 * error * max(30 * fit.kurtosis[column] / fit.n, 1) < abs(gap):
             return (
                 f"Control {column - k} averages {gap:+.3g} from its stated mean, which is "
                 f"{abs(gap) / error:.0f} standard errors, so the interval is not guaranteed. Check "

@@ -9,7 +9,7 @@ import numpy as np
 from dmc import settings
 from dmc.moments import Moments, plain
 from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
-from dmc.rules.findings import clearly_wider, which_outputs
+from dmc.rules.findings import clearly_wider, constant_warnings, which_outputs
 from dmc.rules.protocol import PROBE_SIZE, Draw, Goal, Method, Outcome, Rule
 from dmc.rules.relative import check_relative
 from dmc.theory import medians
@@ -60,7 +60,8 @@ class MedianOfMeans(Method):
         interval = Interval.relative(middle, error)
         yield interval
         pooled = reduce(Moments.merge, groups)
-        return Outcome(interval, size == needed, pooled, self._doubts(pooled, interval))
+        warnings = constant_warnings(pooled)
+        return Outcome(interval, size == needed, pooled, self._doubts(pooled, interval), warnings)
 
     def _doubts(self, pooled: Moments, interval: Interval) -> tuple[str, ...]:
         wider = clearly_wider(pooled, math.sqrt(self.relative_variance) * interval.high)

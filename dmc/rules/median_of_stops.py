@@ -46,6 +46,11 @@ class MedianOfStops(Method):
     def support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
+    @property
+    def jump(self) -> float:
+        """The size of an event: a bound on E[Y²]/E[Y]."""
+        return self.mean_max + self.dispersion_max
+
     def check(self, goal: Goal) -> None:
         check_relative(self, goal)
         if goal.tolerance.relative < 1e-100:
@@ -60,14 +65,13 @@ class MedianOfStops(Method):
 
     def rule(self, goal: Goal) -> Rule:
         error, count = goal.tolerance.relative, medians.group_count(goal.alpha)
-        jump = self.mean_max + self.dispersion_max  # bounds E[Y²]/E[Y]
         # The threshold is rounded up, so it is found in units of `jump`: for samples near 1e-9,
         # a threshold of 1 would be far more than the proof needs.
-        unit = min(jump, 1.0)
+        unit = min(self.jump, 1.0)
         r = unit * medians.group_threshold(error, self.mean_max / unit, self.dispersion_max / unit)
         most = (yield from affordable(goal, UNREACHABLE)) // count
         names = [f"group {i + 1}" for i in range(count)]
-        groups = yield from sum_to_threshold(goal, names, r, jump, most)
+        groups = yield from sum_to_threshold(goal, names, r, self.jump, most)
         pooled = reduce(Moments.merge, (group.moments for group in groups))
         if not all(group.reached for group in groups):
             # The groups that finished are the lucky ones, so their median proves nothing.

@@ -11,7 +11,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from dmc.moments import EMPTY, Moments, Values, every, larger
-from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
+from dmc.rules.budget import (
+    SETTINGS_ALONE,
+    affordable,
+    draw_affordable,
+    refuse_over_limit,
+    unbounded,
+)
 from dmc.rules.protocol import Draw, Goal, Outcome, Rule, Steps
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.theory.tolerance import Interval
@@ -34,6 +40,10 @@ class Certificate(ABC):
     @abstractmethod
     def half_width(self, n: int, risk: float, std: Values, expected: Values | None) -> Values:
         """`expected` is the std of earlier samples, if any: all that a choice may rest on."""
+
+    def cautious_std(self, pooled: Moments, error: float) -> Values:
+        """What to plan for, if the samples' spread has this relative `error`."""
+        return pooled.std * _luck(pooled, error)
 
     def size(self, risk: float, std: Values, target: Values) -> int:
         """The least round that reaches the half-width `target` if its std is `std`."""
@@ -112,7 +122,7 @@ def _plan(
 ) -> Steps[tuple[Moments, int]]:
     """Draw pilots while they save more than they cost. Returns all samples, and a round's size."""
     least = certificate.least(risk)
-    refuse_over_limit(goal, 2 * least)
+    refuse_over_limit(goal, 2 * least, SETTINGS_ALONE)
     size, pilot = UNREACHABLE, max(least // 2, 8)
     while True:
         if pooled.n > 1:
@@ -135,7 +145,8 @@ def _sizes(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -
     likely = certificate.size(risk, std, goal.tolerance.at(pooled.mean))
     error = math.sqrt(1 / pooled.n + 1 / likely)
     low_mean = larger(abs(pooled.mean) - _MARGIN * std * error, 0.0)
-    return likely, certificate.size(risk, std * _luck(pooled, error), goal.tolerance.at(low_mean))
+    high_std = certificate.cautious_std(pooled, error)
+    return likely, certificate.size(risk, high_std, goal.tolerance.at(low_mean))
 
 
 def _hopeful_size(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -> int:

@@ -82,8 +82,8 @@ class Outcome:
 class OverLimit(Exception):
     """A rule's word that the run needs at least `size` more samples, which is past the limit."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, cause: str = "") -> None:
+        self.size, self.cause = size, cause
 
 
 _T = TypeVar("_T")

@@ -16,7 +16,7 @@ from dmc.rules.budget import affordable, draw_affordable, unbounded
 from dmc.rules.driver import for_shape
 from dmc.rules.findings import constant_warnings
 from dmc.rules.protocol import PROBE_SIZE, Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
-from dmc.rules.replicates import rounding
+from dmc.rules.rounding import rounding
 from dmc.theory.search import UNREACHABLE
 
 _FIRST_PART = 128

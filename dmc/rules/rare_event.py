@@ -53,17 +53,23 @@ class RareEvent(Method):
     def support(self) -> tuple[float, float]:
         return 0.0, self.high
 
+    @property
+    def jump(self) -> float:
+        return self.high
+
     def check(self, goal: Goal) -> None:
         check_relative(self, goal)
 
     def assumption(self, goal: Goal) -> str:
-        return f"Each sample lies in [0, {self.high:g}] and has the same mean given earlier ones."
+        law = f"Each sample lies in [0, {self.high:g}] and has the same mean given earlier ones."
+        rmse = " The tolerance bounds the root-mean-square error, and the interval is wider."
+        return law + rmse * (self.criterion == "rmse")
 
     def rule(self, goal: Goal) -> Rule:
         error = goal.tolerance.relative
         r = self.threshold(error, goal.alpha) if error else math.inf
         most = yield from affordable(goal, UNREACHABLE)
-        [tally] = yield from sum_to_threshold(goal, ["mean"], r * self.high, self.high, most)
+        [tally] = yield from sum_to_threshold(goal, ["mean"], r * self.high, self.jump, most)
         if not tally.moments.n:
             return Outcome(unbounded(tally.moments), False, tally.moments)
         value, low, high = (self._stopped if tally.reached else self._cut_short)(goal, tally, r)
@@ -90,7 +96,7 @@ class RareEvent(Method):
     def _cut_short(self, goal: Goal, tally: Tally, r: float) -> Interval:
         """Chernoff's limits, at the levels that share their risk with the rule's own misses."""
         error, n = goal.tolerance.relative, tally.moments.n
-        if not error:
+        if r >= UNREACHABLE:  # the rule cannot stop, so it has no miss of its own
             below = above = math.log(2 / goal.alpha)
         elif self.criterion == "rmse":
             below = above = math.log(4 / goal.alpha)

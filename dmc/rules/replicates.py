@@ -10,19 +10,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmc.moments import Moments, Values
+from dmc.moments import Moments
 from dmc.rules.budget import affordable, refuse_over_limit
 from dmc.rules.driver import drive, for_shape, relay, tuned
-from dmc.rules.findings import constant_warnings, which_outputs
 from dmc.rules.forecast import forecast
-from dmc.rules.protocol import Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
+from dmc.rules.protocol import Draw, Goal, Method, OverLimit, Rule, Steps
+from dmc.rules.rounding import allow_for_rounding, rounding
 from dmc.theory.search import UNREACHABLE
-from dmc.theory.tolerance import Interval, Tolerance
+from dmc.theory.tolerance import Tolerance
 
 _MOST_POINTS = 1 << 20
 _TIMED_POINTS = 16
 _LEAST_PILOT, _MOST_PILOT = 32, 1024  # replicates
 _PILOT_SHARE = 32  # a pilot is this many times smaller than the method's shortest run
+_AGREE = (
+    "All {n:,} replicates{outputs} agree up to rounding. Either the points integrate the function "
+    "exactly, as they may a linear one, or all of them miss a narrow peak or step. If that could "
+    "be, use points='iid' and dmc.Bounded(low, high)."
+)
 
 
 def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
@@ -37,13 +42,8 @@ def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
         rule = drive(method, replace(goal, limit=goal.limit // points))
         outcome = yield from tuned(rule, {"points": points}, points)
     except OverLimit as over:
-        raise OverLimit(min(over.size * points, UNREACHABLE)) from None
-    return _allow_for_rounding(outcome, rounding(single), goal) if points > 1 else outcome
-
-
-def rounding(single: Moments) -> Values:
-    """How far rounding may move an average of values that have these moments."""
-    return 32 * sys.float_info.epsilon * (abs(single.mean) + single.spread)
+        raise OverLimit(min(over.size * points, UNREACHABLE), over.cause) from None
+    return allow_for_rounding(outcome, rounding(single), goal, _AGREE) if points > 1 else outcome
 
 
 def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> Steps[int]:
@@ -96,23 +96,3 @@ def _budget(goal: Goal) -> Steps[int]:
     evaluations = yield from relay(affordable(goal, UNREACHABLE), serve)
     # Speeds vary, and too few replicates prove nothing at all: leave time to spare.
     return evaluations // 3 if goal.timed else evaluations
-
-
-def _allow_for_rounding(outcome: Outcome, margin: Values, goal: Goal) -> Outcome:
-    """Points can integrate a function exactly. Then the replicates show only their rounding."""
-    value, low, high = outcome.interval
-    if not goal.tolerance.given or np.all(goal.tolerance.at(value) > margin):
-        interval = Interval(
-            value, np.minimum(low, value - margin), np.maximum(high, value + margin)
-        )
-        outcome = replace(outcome, interval=interval)
-    agree = outcome.moments.spread <= margin
-    if outcome.moments.n < 2 or not np.any(agree):
-        return outcome
-    others = tuple(w for w in outcome.warnings if w not in constant_warnings(outcome.moments))
-    warning = (
-        f"All {outcome.moments.n:,} replicates{which_outputs(agree)} agree up to rounding. Either "
-        "the points integrate the function exactly, as they may a linear one, or all of them miss "
-        "a narrow peak or step. If that could be, use points='iid' and dmc.Bounded(low, high)."
-    )
-    return replace(outcome, warnings=(*others, warning))

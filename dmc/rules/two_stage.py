@@ -9,7 +9,13 @@ import numpy as np
 from dmc import settings
 from dmc.errors import SettingError
 from dmc.moments import Moments, Values, larger, plain, some
-from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
+from dmc.rules.budget import (
+    SETTINGS_ALONE,
+    affordable,
+    draw_affordable,
+    refuse_over_limit,
+    unbounded,
+)
 from dmc.rules.findings import constant_warnings, kurtosis_doubts, which_outputs
 from dmc.rules.planning import finest_precision
 from dmc.rules.protocol import Draw, Goal, Method, Outcome, Rule
@@ -87,6 +93,7 @@ class TwoStage(Method):
 
     def rule(self, goal: Goal) -> Rule:
         n_sigma, inflation, kurtosis = self.resolve(goal.alpha)
+        refuse_over_limit(goal, n_sigma, SETTINGS_ALONE)
         pilot = yield from draw_affordable(goal, "variance", n_sigma)
         if pilot.n < n_sigma:
             return Outcome(unbounded(pilot), False, pilot)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dmc.errors import Error, SampleError, SamplerError
-from dmc.moments import EMPTY, Samples, moments_of
+from dmc.moments import EMPTY, Samples, moments_of, some
 from dmc.rules.protocol import PROBE_SIZE
 from dmc.rules.relative import several_outputs
 from dmc.sampling import checks
@@ -93,19 +93,14 @@ class BlockDrawer:
             batch = moments_of(samples)
             checks.check_finite(samples, batch)
             if spec.support:
-                checks.check_range(samples, *spec.support)
+                checks.check_range(samples, *spec.support, self._source.range_note)
             added = _sum(samples) if spec.summed else 0.0
             if crossing and crossing.before + (total + added) >= crossing.threshold:
                 samples = _up_to_crossing(samples, crossing, total)
                 batch, added, position = moments_of(samples), _sum(samples), end
             moments, total = moments.merge(batch), total + added
         numbers = numbers_drawn(rng)
-        if (
-            not numbers
-            and self._source.uses_rng
-            and not self.ignores_rng
-            and np.any(moments.spread)
-        ):
+        if not numbers and self._source.uses_rng and not self.ignores_rng and some(moments.spread):
             self._refuse_self_seeding(rng, max(self._calls))
             self.ignores_rng = True
         return Summary(moments, numbers, total)

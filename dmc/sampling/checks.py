@@ -48,15 +48,18 @@ def check_finite(samples: Samples, moments: Moments) -> None:
     )
 
 
-def check_range(samples: Samples, low: float, high: float) -> None:
+def check_range(samples: Samples, low: float, high: float, note: str) -> None:
     if samples.dtype == bool and low <= 0 and high >= 1:
         return
     # A float32 sample is compared with the bounds at its own precision, as NumPy does.
-    if samples.min() < low or (high < math.inf and samples.max() > high):
-        raise SampleError(
-            f"{_culprit(samples, (samples < low) | (samples > high))}, outside the method's range "
-            f"[{low:g}, {high:g}]. Declare the true range, or use dmc.Rounds(), which needs none."
-        )
+    with np.errstate(over="ignore"):
+        if samples.min() >= low and (high == math.inf or samples.max() <= high):
+            return
+        culprit = _culprit(samples, (samples < low) | (samples > high))
+    raise SampleError(
+        f"{culprit}, outside the method's range [{low:g}, {high:g}].{note} Declare the true range, "
+        "or use dmc.Rounds(), which needs none."
+    )
 
 
 def repeated_batches() -> SampleError:

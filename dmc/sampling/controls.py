@@ -4,7 +4,7 @@ import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -14,11 +14,16 @@ from dmc.moments import Samples, moments_of
 from dmc.rules.controls import fit_controls
 from dmc.rules.driver import tuned
 from dmc.rules.protocol import Goal, Method, Rule
+from dmc.rules.rounding import allow_for_rounding
 from dmc.sampling import checks
 from dmc.sampling.keywords import Keywords
 from dmc.sampling.source import Binding, Drawer, Sampler, Source, check_call
 
 Means = tuple[float, ...] | Callable[..., Any]
+_NOTHING_LEFT = (
+    "After the controls, all {n:,} samples{outputs} are identical up to rounding. Either the "
+    "output is a linear function of them, or the rare event in which it is not was missed."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ class Controlled(Source):
     inner: Source
     means: Means
 
+    range_note: ClassVar[str] = " The value is that after subtracting the controls."
+
     @property
     def uses_rng(self) -> bool:  # type: ignore[override]
         return self.inner.uses_rng
@@ -100,9 +107,10 @@ class Controlled(Source):
         return draw
 
     def rule(self, method: Method, goal: Goal) -> Rule:
-        coefficients, doubts = yield from fit_controls(goal)
+        coefficients, doubts, margin = yield from fit_controls(goal)
         outcome = yield from tuned(self.inner.rule(method, goal), {"coefficients": coefficients})
-        return replace(outcome, doubts=doubts + outcome.doubts)
+        outcome = replace(outcome, doubts=doubts + outcome.doubts)
+        return allow_for_rounding(outcome, margin, goal, _NOTHING_LEFT)
 
     def assumption(self, method: Method, goal: Goal) -> str:
         controls = "That is after subtracting the controls, whose stated means are exact."

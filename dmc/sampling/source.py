@@ -38,6 +38,7 @@ class Source:
     function: Sampler
 
     uses_rng: ClassVar[bool] = True
+    range_note: ClassVar[str] = ""  # for a sample outside the method's range
 
     def bind(self, binding: Binding) -> Drawer:
         function, parameters = self.function, binding.parameters
@@ -70,7 +71,10 @@ class Source:
         if isinstance(self.function, Vectorized):
             check_call(self.function.function, ("rng",), parameters, "")
         else:
-            hint = " If it makes one sample a call, from rng alone, pass dmc.vectorize(sampler)."
+            hint = (
+                " If it makes one sample a call, from rng alone, pass dmc.vectorize(sampler). If "
+                "it is an integrand f(x), give its domain to dmc.integrate or --domain."
+            )
             check_call(self.function, ("rng", "n"), parameters, "" if parameters else hint)
 
 

@@ -93,4 +93,4 @@ def _least_threshold(level_above: Callable[[float], float], error: float, alpha:
     def enough(r: float) -> bool:
         return math.exp(-level_above(r)) + math.exp(-r * exponent(-error)) <= alpha
 
-    return least_real(enough, min(2 / error, UNREACHABLE), float(UNREACHABLE))
+    return least_real(enough, float(min(2 / error, UNREACHABLE)), float(UNREACHABLE))

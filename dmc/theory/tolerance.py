@@ -46,8 +46,8 @@ class Tolerance(NamedTuple):
 
     def passes(self, mean: Values, half_width: Values) -> Values:
         """For each output: is some value within tolerance of all of mean ± half_width?"""
-        allowed = self.at(mean + half_width) + self.at(mean - half_width)
-        return (half_width < math.inf) & (2 * half_width <= allowed)
+        allowed = self.at(mean + half_width) / 2 + self.at(mean - half_width) / 2
+        return (half_width < math.inf) & (half_width <= allowed)
 
     def judge(self, mean: Values, half_width: Values) -> tuple[Interval, bool]:
         """The interval to report, and whether every output passes.

@@ -204,6 +204,33 @@ def test_a_relative_tolerance_on_a_zero_mean_is_refused(method, rel_tol):
         dmc.estimate(lambda rng, n: rng.random(n) - 0.5, rel_tol=rel_tol, method=method, rng=0)
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"method": dmc.Rounds(1e12)}, "lower the kurtosis bound"),
+        ({"method": dmc.TwoStage(), "alpha": 1e-9}, "raise alpha"),
+        ({"method": dmc.RareEvent(), "rel_tol": 1e-7}, "Check the tolerance"),
+    ],
+)
+def test_a_refusal_names_its_cause(options, words):
+    with pytest.raises(dmc.TooManySamples, match=words):
+        dmc.estimate(uniform, rng=0, **{"rel_tol": 0.1, **options})
+
+
+def test_a_long_search_for_a_zero_mean_is_pointed_out_while_it_lasts():
+    def stop_at_a_warning(snapshot):
+        if snapshot.warnings:
+            seen.extend(snapshot.warnings)
+            raise KeyboardInterrupt
+
+    seen = []
+    with pytest.raises(dmc.Interrupted):
+        dmc.estimate(
+            lambda rng, n: rng.random(n) - 0.5, rel_tol=0.5, progress=stop_at_a_warning, rng=0
+        )
+    assert "add an abs_tol" in seen[0]
+
+
 def test_the_limit_is_a_setting():
     with dask.config.set({"dmc.sample-limit": "1e5"}), pytest.raises(dmc.TooManySamples):
         dmc.estimate(uniform, abs_tol=1e-3)
@@ -241,6 +268,18 @@ def test_the_limit_is_a_setting():
             {"abs_tol": 0, "rel_tol": 0.1, "method": dmc.MedianOfStops(0.1, 1)},
             "mean_max",
             False,
+        ),
+        (
+            dmc.vectorize(lambda rng: np.random.default_rng(0).random()),
+            {"method": dmc.Bounded(0, 1)},
+            "seeds itself",
+            True,
+        ),
+        (
+            lambda rng, n: rng.random(n) < 1e-12,
+            {"abs_tol": 0, "rel_tol": 0.1, "method": dmc.MedianOfMeans(10)},
+            "identical",
+            True,
         ),
         (lambda rng, n: 1e15 + rng.random(n), {}, "rounding", False),
     ],

@@ -58,9 +58,8 @@ def test_a_run_on_its_own_cluster(folder):
 
 
 def test_parameters_and_a_methods_settings(call):
-    done = call(
-        "run model:uniform --rel-tol .01 --param scale=4 --param flip=true --method bounded:-4,0 --json"
-    )
+    parameters = "--param scale=4 --param flip=true"
+    done = call(f"run model:uniform --rel-tol .01 {parameters} --method bounded:-4,0 --json")
     result = json.loads(done.stdout)
     assert result["value"] == pytest.approx(-2, rel=0.01)
     assert (result["method"], result["name"]) == ("Bounded(low=-4.0, high=0.0)", "uniform")

@@ -19,7 +19,7 @@ def event(rng, n):
 
 
 def quick_plan(sampler, **options):
-    return dmc.plan(sampler, pilot_seconds=0.15, rng=0, **options)
+    return dmc.plan(sampler, pilot_seconds=0.25, rng=0, **options)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +77,12 @@ def test_the_rare_event_bounds(criterion):
             rare_event.cost_upper(0.1, 0.01) / plan.mean
         )
     assert "no rule needs fewer" in str(plan)
+
+
+def test_a_lower_limit_does_not_depend_on_the_events_size():
+    with pytest.warns(dmc.Warning, match="no event"):
+        plan = quick_plan(lambda rng, n: np.zeros(n), rel_tol=0.1, method=dmc.RareEvent(1e6))
+    assert plan.n_samples == pytest.approx(plan.pilot_samples / 3 * 1093.2, rel=1e-3)
 
 
 def test_a_plan_tells_of_a_limit_or_a_budget_instead_of_raising():

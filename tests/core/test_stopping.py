@@ -81,6 +81,14 @@ def test_an_event_that_is_always_true():
     assert (result.high, result.guaranteed, result.status) == (1, True, "met")
 
 
+@pytest.mark.parametrize("rel_tol", [1e-3, 1e-15, 1e-20, 1e-200])
+def test_a_hopeless_tolerance_does_not_narrow_the_interval_on_a_budget(rel_tol):
+    options = {"rel_tol": rel_tol, "max_samples": 2000, "method": dmc.RareEvent(), "rng": 0}
+    with pytest.warns(dmc.Warning, match="budget ended"):
+        result = dmc.estimate(lambda rng, n: rng.random(n) < 0.1, **options)
+    assert result.high - result.low == pytest.approx(0.044, rel=0.1)
+
+
 def never(rng, n):
     return np.zeros(n, bool)
 

@@ -109,3 +109,26 @@ def test_means_may_follow_a_sweeps_parameters():
 def test_bad_controls_are_refused(make, message):
     with pytest.raises(dmc.Error, match=message):
         dmc.estimate(make(), abs_tol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_grossly_wrong_mean_shows_although_the_control_is_skewed(seed):
+    def lognormal(rng, n):
+        control = np.exp(rng.standard_normal(n))
+        return np.column_stack([1.1 * control + rng.random(n), control])
+
+    with pytest.warns(dmc.Warning, match="from its stated mean"):
+        assert not dmc.estimate(
+            dmc.with_controls(lognormal, [100]), abs_tol=0.1, rng=seed
+        ).guaranteed
+    assert dmc.estimate(dmc.with_controls(lognormal, math.e**0.5), abs_tol=0.1, rng=seed).guaranteed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_hide_that_nothing_is_left(seed):
+    def nearly_linear(rng, n):
+        z = rng.standard_normal(n)
+        return np.column_stack([0.3 * np.maximum(z, -6), z])
+
+    with pytest.warns(dmc.Warning, match="identical up to rounding"):
+        dmc.estimate(dmc.with_controls(nearly_linear, [0]), abs_tol=1e-3, rng=seed)

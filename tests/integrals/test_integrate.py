@@ -201,6 +201,15 @@ def test_an_exact_rule_warns_and_allows_for_rounding():
     assert result.low < 0.045 < result.high < 0.045 + 1e-14
 
 
+def test_a_tolerance_below_the_rounding_is_not_guaranteed():
+    with pytest.warns(dmc.Warning):
+        result = dmc.integrate(
+            lambda x: np.cos(2 * np.pi * x), UNIT, points="lattice", abs_tol=1e-15, rng=1
+        )
+    assert result.low < 0 < result.high
+    assert not result.guaranteed
+
+
 def test_the_quasi_standard_error_is_that_of_the_sequences_eighths():
     f = Counting(exp_sum)
     result = dmc.integrate(f, UNIT * 2, points="lattice", method=QSE, max_samples=4096, rng=3)

@@ -27,6 +27,8 @@ def _two_stage(
 ) -> dict[str, float]:
     chosen = method.resolve(alpha) if isinstance(method, TwoStage) else None
     kurtosis = chosen.kurtosis if chosen else float(method.kurtosis or 0)
+    if two_stage.n_sigma_for(two_stage.stage_risk(alpha), 2.0, kurtosis) >= UNREACHABLE:
+        return {}
     best = two_stage.cheapest_settings(precision, alpha, kurtosis, beta=alpha)
     least = two_stage.cost_bound(precision, alpha, best, beta=alpha)
     if least >= UNREACHABLE:
@@ -44,13 +46,13 @@ def _two_stage(
 def _rare_event(method: RareEvent, goal: Goal, per_event: float) -> dict[str, float]:
     error = goal.tolerance.relative
     upper = method.threshold(error, goal.alpha) + 1
+    if not upper * per_event < UNREACHABLE:
+        return {}
     if method.criterion == "rmse":
         lower = rare_event.rmse_cost_lower(error)
     else:
         lower = rare_event.cost_lower(error, goal.alpha)
         upper = max(upper, rare_event.cost_upper(error, goal.alpha))
-    if not upper * per_event < UNREACHABLE:
-        return {}
     return {
         "rare_event_upper": math.ceil(upper * per_event),
         "rare_event_lower": math.floor(lower * per_event),
