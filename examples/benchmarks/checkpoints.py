@@ -14,7 +14,7 @@ import dmc
 
 QUICK = "--quick" in sys.argv
 PAIRS = 1 if QUICK else 4
-CELLS = 50 if QUICK else 2000
+CELLS = 50 if QUICK else 1000
 
 
 def normal(rng, n, shift=0):

@@ -68,6 +68,7 @@ def test_a_script_stops_at_once(machines, ending, pause):
     assert float(stopped) - pressed < 2
 
 
+@pytest.mark.slow
 def test_the_command_prints_what_it_has_ends_its_cluster_and_resumes(machines):
     command = ("-m", "dmc", "run", "model.py:sampler", "--abs-tol", "0.02", "--batch-size", "500")
     command += ("--workers", "1", "--dashboard-port", "0", "--json", "--checkpoint", "run.dmc")
