@@ -23,7 +23,7 @@ from dmc.moments import Moments
 from dmc.rules.budget import refuse_over_limit
 from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Outcome
 from dmc.sampling.blocks import StageSpec
-from dmc.sampling.schedule import batch_rows
+from dmc.sampling.schedule import SMALL_STAGE_BLOCKS, batch_rows
 from dmc.sampling.task import Drawn, Piece
 from dmc.theory.tolerance import Interval
 
@@ -36,6 +36,7 @@ class Cell:
         position: int,
         allowance: Callable[["Cell"], Allowance],
         clock: Callable[[], float],
+        n_cells: int,
     ) -> None:
         self.job, self.point, self.position = job, point, position
         self.stages: list[OpenStage] = []
@@ -44,6 +45,8 @@ class Cell:
         self.outcome: Outcome | None = None
         self.error: Error | None = None
         self.ignores_rng = False
+        # Many cells fill the cluster between them, and small blocks would only time the overhead.
+        self.timing_blocks = max(SMALL_STAGE_BLOCKS // n_cells, 1)
         self._rule = job.source.rule(job.method, job.goal)
         self._allowance = allowance
         self._side_by_side = False
@@ -135,6 +138,7 @@ class Cell:
             support=job.method.support if draw.estimates else None,
             summed=summed,
             ignores_rng=self.ignores_rng,
+            least_block=draw.size // self.timing_blocks if draw.name == "timing" else 1,
         )
         return open_stage(draw, spec)
 

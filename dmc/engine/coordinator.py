@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
@@ -42,7 +43,7 @@ class Coordinator:
         keeper: Keeper | None = None,
     ) -> None:
         self.job, self.executor, self.n_points = job, executor, n_points
-        self.dispatcher = Dispatcher(executor, config.task_seconds())
+        self.dispatcher = Dispatcher(executor, _task_seconds(job))
         self.active: dict[int, Cell] = {}
         self.n_admitted = 0
         self.interrupted = False  # set from a signal handler, so that no merge is left half done
@@ -67,7 +68,7 @@ class Coordinator:
         while (self.active or self.n_admitted < self.n_points) and not self._must_stop():
             for _ in range(self._room()):
                 self._admit(next(self._points))
-            self.dispatcher.fill()
+            self.dispatcher.fill(self._must_stop)
             if self._keeper:
                 self._keeper.save_if_due()
             if (began := self.seconds) >= next_tick:
@@ -94,7 +95,8 @@ class Coordinator:
         saved = self._keeper.load(point) if self._keeper else None
         if isinstance(saved, Estimate):
             return self._sink(position, saved)
-        self.active[position] = cell = Cell(self.job, point, position, self._allowance, self._clock)
+        cell = Cell(self.job, point, position, self._allowance, self._clock, self.n_points)
+        self.active[position] = cell
         try:
             return self._step(cell, cell.start, saved)
         except ReplayMismatch:
@@ -154,3 +156,8 @@ class Coordinator:
         threads = max(self.executor.capacity().threads, 1)
         unfinished = len(self.active) + self.n_points - self.n_admitted
         return allowance(cell, (self.job.max_seconds - self.seconds) * threads / unfinished)
+
+
+def _task_seconds(job: Job) -> float:
+    """A time budget takes several stages in turn, and each waits for the tasks in flight."""
+    return min(config.task_seconds(), max((job.max_seconds or math.inf) / 40, 0.1))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from dmc.engine.cell import Cell
@@ -45,14 +45,15 @@ class Dispatcher:
         for stage in cell.stages:
             self._queue(cell, stage)
 
-    def fill(self) -> None:
+    def fill(self, must_stop: Callable[[], bool]) -> None:
+        """On thousands of cores this takes seconds, so it watches for the run's end."""
         if self._suspects or self._on_trial is not None:
             return self._try_suspect()
         threads = max(self._executor.capacity().threads, 1)
         pacing = Pacing(threads, self._executor.overhead, self._task_seconds)
-        while self._turns and pacing.has_room(
-            len(self._in_flight), self._seconds_in_flight, self._backlog
-        ):
+        while self._turns and not must_stop():
+            if not pacing.has_room(len(self._in_flight), self._seconds_in_flight, self._backlog):
+                break
             if parts := self._cut(pacing.task_seconds(self._backlog)):
                 self._submit(parts)
         return None

@@ -38,7 +38,8 @@ def save_stage(stage: OpenStage, whole: Summary | None = None) -> SavedStage:
     """A finished stage is given its `whole` summary, and needs no more than that."""
     reached = isinstance(stage, ScanStage) and stage.reached
     if whole is None:
-        nodes = stage.saved()
+        # A timing stage is short, and its blocks depend on the number of cells.
+        nodes = {} if stage.draw.name == "timing" else stage.saved()
     else:
         nodes = {(0, stage.schedule.n_blocks): whole} if whole.moments.n else {}
     return SavedStage(stage.draw.name, stage.spec.number, stage.draw.size, reached, nodes)

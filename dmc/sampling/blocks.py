@@ -42,6 +42,7 @@ class StageSpec(NamedTuple):
     support: tuple[float, float] | None
     summed: bool  # for a stopping rule
     ignores_rng: bool  # found out already
+    least_block: int = 1
 
     @property
     def rows(self) -> int:
@@ -49,7 +50,8 @@ class StageSpec(NamedTuple):
 
     def schedule(self) -> Schedule:
         cut = Schedule.growing if self.growing else Schedule.even
-        return cut(self.size, self.rows, PROBE_SIZE if self.first else min(2, self.rows))
+        least = PROBE_SIZE if self.first else min(2, self.rows)
+        return cut(self.size, self.rows, max(least, self.least_block))
 
 
 class Crossing(NamedTuple):

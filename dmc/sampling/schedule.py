@@ -15,7 +15,7 @@ _CACHE_NUMBERS = 1 << 16  # a batch and its temporaries stay in a typical level-
 _MEMORY_NUMBERS = 1 << 21  # 16 MB an array, however long a path is
 _LEAST_ROWS = 1 << 10  # keeps a Python loop over time steps efficient
 
-_SMALL_STAGE_BLOCKS = 24  # so that a slow sampler fills a small cluster
+SMALL_STAGE_BLOCKS = 24  # so that a slow sampler fills a small cluster
 _LARGE_STAGE_BLOCKS = 256
 _BATCHES_PER_BLOCK = 8  # hides the seeding, and keeps a block short
 _BLOCKS_PER_DOUBLING = 16
@@ -53,7 +53,7 @@ class Schedule:
     @classmethod
     def even(cls, size: int, batch: int, least: int = 1) -> "Schedule":
         batches = min(size // (_LARGE_STAGE_BLOCKS * batch), _BATCHES_PER_BLOCK)
-        block = batch * batches or min(-(-size // _SMALL_STAGE_BLOCKS), batch)
+        block = batch * batches or min(-(-size // SMALL_STAGE_BLOCKS), batch)
         return cls(size, (_Run(0, 0, max(block, least)),))
 
     @classmethod
