@@ -13,6 +13,8 @@ Samples = NDArray[Any]
 
 # Between these sums of squares, fourth powers neither overflow nor lose digits to underflow.
 _SAFE_SQUARES = (1e-120, 1e120)
+# While mean²/variance is below this, powers about 0 give the variance to 13 digits or so.
+_MOST_CANCELLED = 30
 
 
 class Moments(NamedTuple):
@@ -72,19 +74,44 @@ def moments_of(samples: Samples) -> Moments:
     if samples.dtype == bool and samples.ndim == 1:
         return _of_events(int(np.count_nonzero(samples)), len(samples))
     with np.errstate(all="ignore"):
-        mean, deviations = _centre(samples)
-        unit: Values = 1.0
-        squares = deviations * deviations
-        second = _mean(squares)
-        if not every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1])):
-            unit = plain(np.maximum(deviations.max(axis=0), -deviations.min(axis=0)))
-            unit = unit + (unit == 0)
-            deviations /= unit
-            second = _mean(np.multiply(deviations, deviations, out=squares))
-        # No dot products: a threaded BLAS changes the bits with its number of threads.
-        third = _mean(np.multiply(deviations, squares, out=deviations))
-        fourth = _mean(np.multiply(squares, squares, out=squares))
-        return _standardise(len(samples), mean, unit, second, third, fourth)
+        return (samples.ndim == 1 and _about_zero(samples)) or _about_mean(samples)
+
+
+def _about_zero(samples: Samples) -> Moments | None:
+    """The quick way, with no pass to centre the samples. None if that would cost digits."""
+    values = samples.astype(float, copy=False)
+    powers = values * values
+    mean, second = _mean(values), _mean(powers)
+    square = mean * mean
+    if not (_is_safe(second) and square < _MOST_CANCELLED * (second - square)):
+        return None
+    third, fourth = _higher_powers(values, powers)
+    fourth += square * (6 * second - 3 * square) - 4 * mean * third
+    third += mean * (2 * square - 3 * second)
+    return _standardise(len(values), mean, 1.0, second - square, third, fourth)
+
+
+def _about_mean(samples: Samples) -> Moments:
+    mean, deviations = _centre(samples)
+    unit: Values = 1.0
+    powers = deviations * deviations
+    second = _mean(powers)
+    if not _is_safe(second):
+        unit = plain(np.maximum(deviations.max(axis=0), -deviations.min(axis=0)))
+        unit = unit + (unit == 0)
+        deviations /= unit
+        second = _mean(np.multiply(deviations, deviations, out=powers))
+    return _standardise(len(samples), mean, unit, second, *_higher_powers(deviations, powers))
+
+
+def _higher_powers(values: Samples, squares: Samples) -> tuple[Values, Values]:
+    # No dot products: a threaded BLAS changes the bits with its number of threads.
+    third = _mean(np.multiply(squares, values, out=squares))
+    return third, _mean(np.multiply(squares, values, out=squares))
+
+
+def _is_safe(second: Values) -> bool:
+    return every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1]))
 
 
 def plain(values: Any) -> Values:

@@ -101,6 +101,7 @@ class BlockDrawer:
                 samples = _up_to_crossing(samples, crossing, total)
                 batch, added, position = moments_of(samples), _sum(samples), end
             moments, total = moments.merge(batch), total + added
+            del samples  # so that the next batch takes its place in the cache
         numbers = numbers_drawn(rng)
         if not numbers and self._source.uses_rng and not self.ignores_rng and some(moments.spread):
             self._refuse_self_seeding(rng, max(self._calls))
