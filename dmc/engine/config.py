@@ -21,7 +21,7 @@ def n_threads() -> int:
 
 def task_seconds() -> float:
     """`dmc.task-seconds`: a task's usual length on a small cluster."""
-    return seconds("task-seconds", 0.4)
+    return seconds("task-seconds", 0.8)
 
 
 def seconds(name: str, default: float) -> float:

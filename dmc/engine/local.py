@@ -42,10 +42,11 @@ def local_cluster(
     >>> with dmc.local_cluster(4):  # doctest: +SKIP
     ...     result = dmc.estimate(sampler, abs_tol=1e-3)
     """
+    import dask
     from dask.system import CPU_COUNT
     from distributed import Client, Scheduler, Security
 
-    from dmc.engine.local_worker import SupervisedCluster, WorkerProcess
+    from dmc.engine.local_worker import CALM, SupervisedCluster, WorkerProcess
 
     n_workers = CPU_COUNT if n_workers is None else settings.whole("n_workers", n_workers, least=0)
     port = 0 if dashboard_port is None else dashboard_port
@@ -63,7 +64,7 @@ def local_cluster(
     }
     worker = {"cls": WorkerProcess, "options": {"nthreads": 1}}
     with contextlib.ExitStack() as stack:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), dask.config.set(CALM):
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             cluster = SupervisedCluster(
                 scheduler={"cls": Scheduler, "options": scheduler},

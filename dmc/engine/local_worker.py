@@ -29,6 +29,12 @@ _POLL_SECONDS = 0.1
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+# Here Dask's housekeeping shares the cores with the sampler, and at its usual pace takes 5 %.
+CALM = {
+    "distributed.admin.tick.interval": "250ms",
+    "distributed.admin.system-monitor.interval": "1s",
+    "distributed.worker.profile.interval": "100ms",
+}
 
 
 class SupervisedCluster(SpecCluster):
@@ -147,6 +153,7 @@ def _main(folder: str) -> None:
     config, options = pickle.load(lifeline)
     threading.Thread(target=_exit_with_parent, args=(lifeline, folder), daemon=True).start()
     dask.config.update(dask.config.config, config)
+    dask.config.set(CALM)
     for library in ("distributed", "tornado"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     asyncio.run(_work(options, folder, reply))
