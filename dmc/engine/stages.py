@@ -144,7 +144,9 @@ class ScanStage(OpenStage):
         # Look ahead as far as the sum is unlikely to reach the threshold, so little is wasted.
         seen = self._sum.total
         generous = seen + 1.5 * math.sqrt(seen) * math.sqrt(self._jump) + 2 * self._jump
-        last = max(self.schedule.block_at(self._horizon(generous)), self._added + 1)
+        # Then 2 % more, which costs less than creeping up on the threshold in many round trips.
+        horizon = self._horizon(generous) + self.n_done // 50
+        last = max(self.schedule.block_at(horizon), self._added + 1)
         return range(self._issued, min(last + 1, self.schedule.n_blocks))
 
     def _horizon(self, total: float) -> int:

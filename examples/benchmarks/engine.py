@@ -78,7 +78,7 @@ def rare_event():
     rates, beyond = {dmc.RareEvent(): [], dmc.Rounds(kurtosis=2e5): []}, []
     with two_workers():
         estimate(normal, abs_tol=0.01)
-        for seed in range(2 * REPEATS):
+        for seed in range(3 * REPEATS):
             for method, seen in rates.items():
                 seconds, result = timed(estimate, event, rel_tol=0.05, method=method, rng=seed)
                 seen.append(result.n_samples / seconds)
