@@ -2,17 +2,14 @@
 
 import contextlib
 import contextvars
-import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import dmc
-
-ROOT = Path(__file__).parents[1]
+from tests.processes import ROOT, environment
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -44,10 +41,10 @@ def client(shared_cluster):
 
 def run_python(*arguments, cwd=ROOT, **more):
     """A fresh Python on this checkout's dmc."""
-    environment = {**os.environ, "PYTHONPATH": str(ROOT), **more.pop("env", {})}
+    env = environment(**more.pop("env", {}))
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(
-        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=280, **more
+        command, cwd=cwd, env=env, capture_output=True, text=True, timeout=280, **more
     )
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from dmc import errors
 from dmc.api.options import Options, PathLike, Progress
 from dmc.api.sources import source_for
-from dmc.engine.job import Point
+from dmc.engine.coordinator import Coordinator
+from dmc.engine.job import Job, Point
 from dmc.engine.run import how_to_resume, run
 from dmc.result import Estimate
 from dmc.rules.protocol import Method
@@ -104,11 +105,17 @@ def estimate(
 
 
 def estimate_one(source: Source, options: Options, parameters: Mapping[str, Any] = {}) -> Estimate:
-    """Run a single cell, and raise if it fails or is interrupted."""
     source.check(parameters)
+    return run_one(options.job(source), options, parameters)[0]
+
+
+def run_one(
+    job: Job, options: Options, parameters: Mapping[str, Any]
+) -> tuple[Estimate, Coordinator]:
+    """Run a single cell, and raise if it fails or is interrupted."""
     results: dict[int, Estimate | errors.Error] = {}
     coordinator = run(
-        options.job(source),
+        job,
         [Point(0, parameters)],
         1,
         results.__setitem__,
@@ -124,7 +131,7 @@ def estimate_one(source: Source, options: Options, parameters: Mapping[str, Any]
     # Even a run that just made it must pass Ctrl-C on, or a loop of short runs would go on.
     if result is None or coordinator.interrupted:
         raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", result)
-    return result
+    return result, coordinator
 
 
 def issue_warnings(result: Estimate) -> Estimate:

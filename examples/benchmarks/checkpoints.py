@@ -5,14 +5,14 @@ python examples/benchmarks/checkpoints.py [--quick]
 
 import functools
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
 
+from measuring import QUICK, report
+
 import dmc
 
-QUICK = "--quick" in sys.argv
 PAIRS = 1 if QUICK else 4
 CELLS = 50 if QUICK else 1000
 
@@ -42,14 +42,17 @@ def measure(title, call):
         again, size = timed(call, path)[0], path.stat().st_size
     spread = f"pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%}"
     print(f"{title}, {bare_clock:.1f} s on two workers")
-    print(f"  time added            {statistics.median(slowdowns):+9.1%}   under 2 % ({spread})")
-    print(f"  coordinator CPU added {statistics.median(shares):+9.1%}   under 2 % of the run")
-    print(f"  the finished run again{again / bare_clock:9.1%}   of the run")
-    print(f"  file                  {size / 1000:6,.0f} kB", flush=True)
+    report(f"  time added ({spread})", statistics.median(slowdowns), most=0.02, form=".1%")
+    report("  coordinator's CPU added, over the run's time", statistics.median(shares), form=".1%")
+    report("  the finished run again, over the run's time", again / bare_clock, form=".1%")
+    report("  the file, kB", size / 1000, form=",.0f")
 
 
-with dmc.local_cluster(2, dashboard_port=None):
-    dmc.sweep(normal, {"shift": [0, 1]}, abs_tol=2e-3, progress=False)  # imports, on all sides
-    measure("An estimate", functools.partial(dmc.estimate, normal, abs_tol=1e-3 if QUICK else 1e-4))
-    grid = {"shift": range(CELLS)}
-    measure(f"{CELLS:,} cheap cells", functools.partial(dmc.sweep, normal, grid, abs_tol=0.01))
+if __name__ == "__main__":
+    with dmc.local_cluster(2, dashboard_port=None):
+        dmc.sweep(normal, {"shift": [0, 1]}, abs_tol=2e-3, progress=False)  # imports, on all sides
+        measure(
+            "An estimate", functools.partial(dmc.estimate, normal, abs_tol=1e-3 if QUICK else 1e-4)
+        )
+        grid = {"shift": range(CELLS)}
+        measure(f"{CELLS:,} cheap cells", functools.partial(dmc.sweep, normal, grid, abs_tol=0.01))

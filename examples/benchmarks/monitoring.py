@@ -17,11 +17,11 @@ from pathlib import Path
 import dask
 import psutil
 from distributed import Client
+from measuring import QUICK, report
 
 import dmc
 from dmc.monitor.observers import page_link
 
-QUICK = "--quick" in sys.argv
 WORKERS = 2
 
 # Asks for news as often as an open page does.
@@ -43,10 +43,6 @@ class Terminal(io.StringIO):
 
 def normal(rng, n, row=0, column=0):
     return rng.standard_normal(n) + row * column
-
-
-def report(what, figure, target=""):
-    print(f"{what:<68}{figure:>10}   {target}", flush=True)
 
 
 @contextlib.contextmanager
@@ -86,8 +82,8 @@ def cost():
             shares.append((cpu - bare_cpu) / (WORKERS * bare_clock))
     spread = f"(pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%})"
     slowdown, share = statistics.median(slowdowns), statistics.median(shares)
-    report("Time added by monitoring", f"{slowdown:+.1%}", f"under 2 % {spread}")
-    report("CPU added by monitoring, over the workers' time", f"{share:+.1%}", "under 2 %")
+    report(f"Time added by monitoring {spread}", slowdown, most=0.02, form=".1%")
+    report("CPU added by monitoring, over the workers' time", share, form=".1%")
 
 
 @contextlib.contextmanager
@@ -122,18 +118,18 @@ def memory():
     runs, side = (100, 10) if QUICK else (1000, 100)
     settings = {"abs_tol": 1.0, "method": dmc.KnownVariance(2.0), "progress": False}
 
-    def measure(when, target):
+    def measure(when):
         process, board = client.run_on_scheduler(megabytes)
-        report(f"dmc's records on the scheduler {when}", f"{board:.2f} MB", target)
-        report("  the whole process; Dask keeps records of every stage", f"{process:.0f} MB")
+        report(f"dmc's records on the scheduler {when}, MB", board)
+        report("  the whole process; Dask keeps records of every stage", process)
 
     with separate_scheduler() as client:
         for run in range(1, runs + 1):
             dmc.estimate(normal, **settings)
             if run in (runs // 10, runs // 2, runs):
-                measure(f"after {run:,} runs", "level from 50 runs on")
+                measure(f"after {run:,} runs")
         dmc.sweep(normal, {"row": range(side), "column": range(side)}, **settings)
-        measure(f"after a sweep of {side**2:,} cells", "under 0.5 MB more")
+        measure(f"after a sweep of {side**2:,} cells")
 
 
 if __name__ == "__main__":

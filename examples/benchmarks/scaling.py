@@ -172,7 +172,10 @@ def main() -> None:
     parser.add_argument("--cores", type=int, nargs="+", default=[100, 1000, 10000])
     parser.add_argument("--hours", type=float, default=1.0)
     parser.add_argument("--task-ms", type=float, help="a task's cost, instead of measuring it")
+    parser.add_argument("--quick", action="store_true", help="only show that it works")
     arguments = parser.parse_args()
+    if arguments.quick:
+        arguments.cores, arguments.hours, arguments.task_ms = [100], 0.05, 3
     cost = arguments.task_ms / 1000 if arguments.task_ms else measure_task_cost()
     print(f"A task costs {1000 * cost:.2f} ms ({'given' if arguments.task_ms else 'measured'}).")
     print(f"Simulated, with speeds from 0.5 to 1.5. Target: at least {TARGET:.0%} busy.\n")

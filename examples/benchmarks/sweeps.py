@@ -1,12 +1,11 @@
 """What a sweep costs beyond its samples, on two workers.
 
-python examples/benchmarks/sweeps.py [--cells 1000]
+python examples/benchmarks/sweeps.py [--quick]
 """
 
-import argparse
-import resource
-import sys
 import time
+
+from measuring import peak_megabytes, report, sized
 
 import dmc
 
@@ -23,25 +22,18 @@ def timed(function, *arguments, **options):
     return result, time.perf_counter() - started
 
 
-def report(what, figure, target, met):
-    print(f"{what}: {figure}  (target: {target})  {'ok' if met else 'MISSED'}", flush=True)
-
-
 def cheap_cells(n_cells):
     result, seconds = timed(dmc.sweep, {"cell": range(n_cells)}, abs_tol=TOLERANCE)
     n_samples = int(result["n_samples"].sum())
     single, alone = timed(dmc.estimate, max_samples=n_samples)
     ratio = seconds / (alone * n_samples / single.n_samples)
     what = f"{n_cells:,} cells ({n_samples:.2g} samples, {seconds:.1f} s) over one estimate"
-    report(what, f"{ratio:.2f}", "at most 2", ratio <= 2)
+    report(what, ratio, most=2)
 
     _, longer = timed(dmc.sweep, {"cell": range(10 * n_cells)}, abs_tol=TOLERANCE)
     what = f"{10 * n_cells:,} cells ({longer:.1f} s) over {n_cells:,}"
-    report(what, f"{longer / seconds:.1f}", "at most 12", longer <= 12 * seconds)
-    # This process also holds the scheduler. Linux counts in kB, macOS in bytes.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    report("The coordinator's peak memory", f"{megabytes:.0f} MB", "under 500", megabytes < 500)
+    report(what, longer / seconds, most=12)
+    report("Peak memory of the coordinator and the scheduler, MB", peak_megabytes()[0], most=500)
 
 
 def one_dear_cell(client):
@@ -56,14 +48,11 @@ def one_dear_cell(client):
     share = busy / seconds / sum(client.nthreads().values())
     dearer = float(result["n_samples"][-1] / result["n_samples"][:-1].mean())
     what = f"Workers busy, with one of {len(scales)} cells {dearer:.0f} times dearer"
-    report(what, f"{share:.0%}", "at least 85%", share >= 0.85)
+    report(what, share, least=0.85, form=".0%")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--cells", type=int, default=1000, help="the smaller sweep's size")
-    n_cells = parser.parse_args().cells
     with dmc.local_cluster(2, dashboard_port=None) as client:
         timed(dmc.sweep, {"cell": range(4)}, abs_tol=TOLERANCE)  # imports, here and on the workers
         one_dear_cell(client)
-        cheap_cells(n_cells)
+        cheap_cells(sized(1000))

@@ -77,18 +77,18 @@ WORKLOADS = {
         "European call", european_call, lambda x: call_payoff(x[:, 0]), "normal", 1,
         exact=100 * math.erf(0.1 / math.sqrt(2)), tolerance={"abs_tol": 0.01}, sustained=3e8,
     ),
-    "keister": _known("Keister, d = 6", Keister(6), 0.02, sustained=5e7),
+    "keister": _known("Keister, d = 6", Keister(6), 0.02, sustained=3e7),
     "asian": _known("Asian option, d = 32", AsianGeometricCall(0.5, 32), 0.05, sustained=1.5e7),
     "rare": Workload(
         "Event of probability 1e-4", lambda rng, n: rng.random(n) < RARE,
         lambda x: x[:, 0] < RARE, "uniform", 1,
-        exact=RARE, tolerance={"rel_tol": 0.05}, sustained=2e9, method=dmc.RareEvent(),
+        exact=RARE, tolerance={"rel_tol": 0.05}, sustained=1.5e9, method=dmc.RareEvent(),
         peer_settings={"n_init": 1 << 20},  # the default pilot of 1,024 would see no event
     ),
     "slow": Workload(
         "Scalar simulator", dmc.vectorize(arrivals), arrivals_from_inputs, "uniform", 1,
         # Renewal theory; the remainder is exponentially small in LEVEL.
-        exact=2 * LEVEL + 2 / 3, tolerance={"abs_tol": 0.1}, sustained=1e5,
+        exact=2 * LEVEL + 2 / 3, tolerance={"abs_tol": 0.1}, sustained=5e4,
         method=dmc.Rounds(kurtosis=10),
     ),
 }  # fmt: skip

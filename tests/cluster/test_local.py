@@ -14,7 +14,7 @@ import pytest
 
 from dmc.engine.local import local_cluster
 from dmc.errors import ClusterError, SettingError, SettingTypeError
-from tests.cluster.processes import environment, has_ended, running, wait_until
+from tests.processes import environment, has_ended, running, wait_until
 
 # No __main__ guard, on purpose.
 SCRIPT = """

@@ -13,7 +13,7 @@ from dmc.engine.local import local_cluster
 from dmc.engine.preflight import check_cluster, fatal_differences
 from dmc.engine.survey import facts
 from dmc.errors import ClusterError
-from tests.cluster.processes import ROOT, environment, running
+from tests.processes import ROOT, environment, running
 
 
 def worker_with(client, folder):

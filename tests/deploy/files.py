@@ -1,8 +1,7 @@
-from pathlib import Path
-
 import yaml
 
-ROOT = Path(__file__).parents[2]
+from tests.processes import ROOT
+
 DEPLOY = ROOT / "deploy"
 
 

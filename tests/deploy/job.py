@@ -5,7 +5,7 @@ import json
 import subprocess
 
 import dmc
-from tests.cluster.processes import DMC
+from tests.processes import DMC
 
 MODEL = """
 import distribution

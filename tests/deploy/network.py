@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from tests.cluster.processes import environment, running
+from tests.processes import environment, running
 
 
 def ip(*arguments):

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from tests.cluster.processes import DMC, ROOT, wait_until
 from tests.deploy.files import compose, pods
+from tests.processes import DMC, ROOT, wait_until
 
 pytestmark = pytest.mark.slow
 

@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from tests.cluster.processes import DMC, wait_until
 from tests.deploy import job
 from tests.deploy.files import DEPLOY
+from tests.processes import DMC, wait_until
 
 pytestmark = pytest.mark.slow
 

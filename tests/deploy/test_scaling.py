@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from dmc.engine.pacing import Pacing
 from dmc.sampling.tree import Frontier, Summary
-from tests.cluster.processes import ROOT
+from tests.processes import ROOT
 
 scaling = runpy.run_path(str(ROOT / "examples/benchmarks/scaling.py"))
 TASK_COST = 3e-3  # about what the benchmark measures

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.cluster.processes import ROOT, wait_until
 from tests.deploy.files import DEPLOY
 from tests.deploy.job import laptop_result, result_on
+from tests.processes import ROOT, wait_until
 
 pytestmark = pytest.mark.slow
 

@@ -2,7 +2,7 @@ import pytest
 from distributed import Client
 
 from tests.faults import runs
-from tests.faults.processes import Machines
+from tests.processes import Machines
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ import pytest
 
 import dmc
 from tests.faults import runs
-from tests.faults.processes import wait_until
 from tests.faults.runs import Hazard, in_stage
+from tests.processes import wait_until
 
 # So often that many kills land inside a save.
 OFTEN = {"DASK_DMC__CHECKPOINT_SECONDS": "0.001", "DASK_DMC__TASK_SECONDS": "0.01"}

@@ -10,8 +10,8 @@ import pytest
 
 import dmc
 from tests.faults import runs
-from tests.faults.processes import tasks_on, wait_until
 from tests.faults.runs import Hazard, in_stage
+from tests.processes import tasks_on, wait_until
 
 MODEL = """
 import os, time

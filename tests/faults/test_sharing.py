@@ -8,7 +8,7 @@ from distributed import Client
 
 import dmc
 from tests.faults import runs
-from tests.faults.processes import tasks_on
+from tests.processes import tasks_on
 
 
 def fails_late(rng, n):

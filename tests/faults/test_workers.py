@@ -10,8 +10,8 @@ import pytest
 
 import dmc
 from tests.faults import runs
-from tests.faults.processes import tasks_on
 from tests.faults.runs import Hazard, in_stage, past
+from tests.processes import tasks_on
 
 
 def kill_workers(client, how_many=None):

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from dmc.api.estimate import run_one
 from dmc.api.options import Options
 from dmc.engine.conclusion import provisional
-from dmc.engine.job import Point
-from dmc.engine.run import run
-from dmc.errors import Error, Interrupted
+from dmc.errors import Interrupted
 from dmc.moments import Moments
 from dmc.result import Estimate
 from dmc.rules.protocol import Draw, Goal, Method, Outcome, Rule
@@ -72,15 +71,10 @@ def run_pilot(
     measure = _Measure(job.method, seconds)
     goal = Goal(job.goal.tolerance, job.goal.alpha, limit=UNREACHABLE)
     job = replace(job, method=measure, goal=goal, max_seconds=None)
-    results: dict[int, Estimate | Error] = {}
-    points = [Point(0, parameters)]
-    done = run(
-        job, points, 1, results.__setitem__, client=options.client, progress=options.progress
-    )
-    if isinstance(estimate := results.get(0), Error):
-        raise estimate
-    if estimate is None or not measure.seen:
-        raise Interrupted("Stopped before the pilot was over.")
+    try:
+        estimate, done = run_one(job, replace(options, checkpoint=None), parameters)
+    except Interrupted:
+        raise Interrupted("Interrupted before the pilot was over.") from None
     [(goal, moments)] = measure.seen
     stages = [stage for stage in estimate.stages if stage.name == "pilot"]
     threads = max(done.executor.capacity().threads, 1)

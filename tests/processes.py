@@ -9,7 +9,10 @@ import sys
 import time
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+import psutil
+
+ROOT = Path(__file__).parents[1]
+DMC = [sys.executable, "-m", "dmc"]
 PATIENCE = 120
 
 
@@ -20,6 +23,32 @@ def wait_until(condition, what="the condition"):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)
     return value
+
+
+def environment(**extra):
+    """This Python's commands and this checkout's dmc, with nothing of the user's Dask settings."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("DASK_")}
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return {**kept, "PATH": path, "PYTHONPATH": str(ROOT), **extra}
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextlib.contextmanager
+def running(command, **options):
+    """A process in a group of its own, which ends with the block."""
+    options.setdefault("env", environment())
+    with subprocess.Popen(command, start_new_session=True, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 class Process(subprocess.Popen):
@@ -34,7 +63,7 @@ class Process(subprocess.Popen):
                 stdout=out,
                 stderr=err,
                 cwd=log.parent,
-                env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUNBUFFERED": "1"} | (env or {}),
+                env=environment(PYTHONUNBUFFERED="1", **env or {}),
                 start_new_session=True,
                 # A shell's background jobs inherit "ignore Ctrl-C".
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
