@@ -16,7 +16,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NoReturn
 
 import cloudpickle
 import dask
@@ -26,6 +26,12 @@ from distributed.deploy.spec import ProcessInterface
 
 _READY = b"ready"
 _POLL_SECONDS = 0.1
+_TIDY_UP = """
+import os, shutil, signal, sys
+shutil.rmtree(sys.argv[1], ignore_errors=True)
+if sys.platform != "win32":
+    os.killpg(os.getpid(), signal.SIGKILL)  # with the programs that a sampler started
+"""
 _ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
@@ -123,10 +129,12 @@ def _introduce(process: "subprocess.Popen[bytes]", settings: bytes) -> bool:
 def _exit_with_parent(lifeline: BinaryIO, folder: str) -> None:
     """The pipe closes when the parent ends, even by SIGKILL."""
     lifeline.read()
-    shutil.rmtree(folder, ignore_errors=True)
-    if sys.platform != "win32":
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
+    _leave(folder)
+
+
+def _leave(folder: str) -> NoReturn:
+    """Become a program that only tidies up, so that no thread is left to write to the folder."""
+    os.execv(sys.executable, [sys.executable, "-I", "-S", "-c", _TIDY_UP, folder])
 
 
 async def _work(options: dict[str, Any], folder: str, reply: BinaryIO) -> None:
@@ -157,7 +165,7 @@ def _main(folder: str) -> None:
     for library in ("distributed", "tornado"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     asyncio.run(_work(options, folder, reply))
-    os._exit(0)  # A task may still be running in its thread.
+    _leave(folder)
 
 
 if __name__ == "__main__":

@@ -211,7 +211,7 @@ def test_blocks_that_are_cut_otherwise_are_refused(work, path, monkeypatch):
     call = functools.partial(dmc.estimate, uniform, abs_tol=0.01, checkpoint=path)
     work.interrupt(call, 5)
     before = path.read_bytes()
-    monkeypatch.setattr(schedule, "_SMALL_STAGE_BLOCKS", 7)
+    monkeypatch.setattr(schedule, "SMALL_STAGE_BLOCKS", 7)
     with pytest.raises(dmc.CheckpointError, match="planned otherwise"):
         call()
     assert path.read_bytes() == before

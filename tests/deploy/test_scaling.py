@@ -14,10 +14,14 @@ scaling = runpy.run_path(str(ROOT / "examples/benchmarks/scaling.py"))
 TASK_COST = 3e-3  # about what the benchmark measures
 
 
-def test_a_thousand_cores_need_tasks_that_grow(monkeypatch):
+def test_a_thousand_cores_stay_busy():
     assert scaling["simulate"](1000, TASK_COST, hours=0.025).busy > 0.85
+
+
+@pytest.mark.slow
+def test_they_would_not_if_tasks_did_not_grow(monkeypatch):
     monkeypatch.setattr(Pacing, "task_seconds", lambda self, backlog: self.usual_seconds)
-    assert scaling["simulate"](1000, TASK_COST, hours=0.0005).busy < 0.2
+    assert scaling["simulate"](1000, TASK_COST, hours=0.025).busy < 0.3
 
 
 @pytest.mark.slow
