@@ -38,7 +38,7 @@ def _tolerance(text: str) -> float | list[float]:
     try:
         values = [float(part) for part in text.split(",")]
     except ValueError:
-        raise ValueError(
+        raise click.BadParameter(
             f"{text!r} is no number. Write 0.01, or 0.01,0.5 for two outputs."
         ) from None
     return values if len(values) > 1 else values[0]
@@ -50,7 +50,7 @@ def _count(text: str) -> int | float:
     try:
         return float(text)
     except ValueError:
-        raise ValueError(f"{text!r} is no number. Write 1000000 or 1e6.") from None
+        raise click.BadParameter(f"{text!r} is no number. Write 1000000 or 1e6.") from None
 
 
 def _option(*names: str, metavar: str, help: str, type: Any = str, **more: Any) -> Any:

@@ -41,7 +41,7 @@ def connect(address: str, security: Security, seconds: float) -> Client:
         with warnings.catch_warnings():
             # dmc compares versions itself, and says which differences matter.
             warnings.simplefilter("ignore", VersionMismatchWarning)
-            return Client(address, security=security)
+            return Client(address, security=security, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ClusterError(
             f"Cannot use {address} as a Dask scheduler: {error}. Pass the address that "

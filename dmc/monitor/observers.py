@@ -160,4 +160,6 @@ def _in_notebook() -> bool:
 
 
 def _on_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    # While another run's display is live, rich stands in for the stream.
+    stream = getattr(sys.stderr, "rich_proxied_file", sys.stderr)
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
