@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import signal
 import subprocess
 import sys
 
@@ -10,6 +11,9 @@ from hypothesis import settings
 
 import dmc
 from tests.processes import ROOT, environment
+
+# A shell's background job inherits "ignore Ctrl-C", and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
