@@ -10,7 +10,7 @@ from tests.conftest import ROOT, run_python
 
 
 def intervals(text):
-    return [tuple(map(float, pair)) for pair in re.findall(r"in \[(\S+), (\S+)\]", text)]
+    return [tuple(map(float, pair)) for pair in re.findall(r"  in \[(\S+), (\S+)\]", text)]
 
 
 def test_the_networks_enumeration():
