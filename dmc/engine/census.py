@@ -19,12 +19,12 @@ _QUIET_ROUNDS = 3  # a worker that is being replaced is back sooner
 
 
 class Census:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, workers: dict[str, int]) -> None:
         self._client = client
         # A client that reconnects gets another stream, and has lost its tasks.
         self._stream = client.scheduler_comm
         self._patience = config.seconds("scheduler-timeout", 300)
-        self._workers: dict[str, int] = client.nthreads()
+        self._workers = workers
         self._heard = time.monotonic()
         self._counting = in_loop(client, self._keep_counting())
         self.capacity = _capacity(self._workers)

@@ -98,10 +98,14 @@ class Coordinator:
         cell = Cell(self.job, point, position, self._allowance, self._clock, self.n_points)
         self.active[position] = cell
         try:
-            return self._step(cell, cell.start, saved)
+            self._step(cell, cell.start, saved)
         except ReplayMismatch:
             assert self._keeper
             raise self._keeper.replay_refusal() from None
+        # Among many cells, one's round trips hide behind the others' work.
+        if self.n_points == 1 and saved is None and not cell.finished:
+            self.dispatcher.send_scout(cell)
+        return None
 
     def _collect(self, timeout: float) -> None:
         for (cell, stage, piece, _), result in self.dispatcher.collect(timeout):

@@ -29,7 +29,7 @@ from dmc.errors import ClusterError
 _INLINE_BYTES = 100_000
 _SUSPICIOUS_DEATHS = 4  # Dask's default; a cluster that gives up sooner proves nothing by that
 _CLOSING_SECONDS = 0.8  # after these, the clean-up goes on in the background
-_POLLS = (0.005,) * 10 + (0.05,) * 20 + (1.0,) * 30
+_POLLS = (0.001,) * 12 + (0.005,) * 8 + (0.05,) * 20 + (1.0,) * 30
 
 
 class _Attempt(NamedTuple):
@@ -40,9 +40,10 @@ class _Attempt(NamedTuple):
 
 class DaskExecutor:
     overhead = 3e-3
+    remote = True
 
     def __init__(self, client: Client, job: Job, run_id: str) -> None:
-        check_cluster(client)
+        workers = check_cluster(client)
         self._client, self._run_id = client, run_id
         self._name = _key_text(job.name)
         self._tune_allocator = config.tune_allocator()
@@ -51,48 +52,62 @@ class DaskExecutor:
         self._held: Future | None = None
         self._serials = itertools.count()
         self._attempts: dict[int, _Attempt] = {}
+        self._spent: list[Future] = []
         self._last_released: list[Any] = []
         self._arrivals: queue.SimpleQueue[tuple[int, Any] | BaseException] = queue.SimpleQueue()
-        self._census = Census(client)
+        self._census = Census(client, workers)
 
     def capacity(self) -> Capacity:
         return self._census.capacity
 
-    def submit(self, task: Task, deaths: int = 0) -> None:
+    def submit(self, tasks: list[Task], deaths: int = 0) -> None:
+        """In one message: a client sends at most one every 10 ms, and each costs the scheduler."""
         self._census.check_scheduler()
-        future = self._client.submit(
-            *_by_name(remote.draw),
-            self._digest,
-            self._source(),
-            pickle.dumps(task.pieces),
-            self._tune_allocator,
-            key=self._new_key(task.label),
+        call, function = _by_name(remote.draw)
+        shared = (function, self._digest, self._source(), self._tune_allocator)
+        futures = self._client.map(
+            call,
+            *([argument] * len(tasks) for argument in shared),
+            [pickle.dumps(task) for task in tasks],
+            key=[self._new_key(task.label) for task in tasks],
+            pure=False,
             fifo_timeout="0ms",
         )
-        self._attempts[task.number] = _Attempt(task, future, deaths)
-        in_loop(self._client, self._watch(task.number, future))
+        for task, future in zip(tasks, futures, strict=True):
+            self._attempts[task.number] = _Attempt(task, future, deaths)
+            in_loop(self._client, self._watch(task.number, future))
+        self._release()
 
     def collect(self, timeout: float) -> list[Finished]:
         arrivals = drain(self._arrivals, timeout)
         if not arrivals:
+            self._release()
             self._census.check_scheduler()
         return [finished for arrival in arrivals if (finished := self._finish(*arrival))]
 
     def close(self) -> None:
         """Leave none of the run's tasks on the scheduler."""
         self._census.stop()
+        self._release()
         futures = [attempt.future for attempt in self._attempts.values()]
         futures += [] if self._held is None else [self._held]
+        released, self._last_released, self._held = self._last_released, [], None
         self._attempts.clear()
-        if (futures or self._last_released) and self._census.connected:
-            wait([in_loop(self._client, self._withdraw(futures))], _CLOSING_SECONDS)
+        if (futures or released) and self._census.connected:
+            wait([in_loop(self._client, self._withdraw(futures, released))], _CLOSING_SECONDS)
+
+    def _release(self) -> None:
+        """With the next tasks, or in a lull: a message of its own would hold up the next one."""
+        for future in self._spent:
+            future.release()
+            self._last_released = [future.key]
+        self._spent.clear()
 
     def _finish(self, number: int, outcome: Any) -> Finished | None:
         task, future, deaths = self._attempts.pop(number)
-        future.release()
-        self._last_released = [future.key]
+        self._spent.append(future)
         if isinstance(outcome, bytes):
-            return Finished(number, pickle.loads(outcome))
+            return pickle.loads(outcome)
         if isinstance(outcome, ClusterError):
             raise outcome.with_traceback(None)
         self._census.check_scheduler()
@@ -104,7 +119,7 @@ class DaskExecutor:
         elif not isinstance(outcome, CancelledError | asyncio.CancelledError | None):
             check_cluster(self._client)
             raise ClusterError(f"A task failed outside the sampler: {outcome!r}.") from outcome
-        self.submit(task, deaths)
+        self.submit([task], deaths)
         return None
 
     def _source(self) -> bytes | Future:
@@ -127,14 +142,14 @@ class DaskExecutor:
         except BaseException as error:
             self._arrivals.put((number, error))
 
-    async def _withdraw(self, futures: list[Future]) -> None:
+    async def _withdraw(self, futures: list[Future], released: list[Any]) -> None:
         keys = [future.key for future in futures if not future.cancelled()]
         try:
             # The scheduler builds tasks in the background: a cancellation could overtake them.
             await self._until_known(keys, True)
         finally:
             await self._client.cancel(futures, asynchronous=True)
-        await self._until_known(keys + self._last_released, False)
+        await self._until_known(keys + released, False)
 
     async def _until_known(self, keys: list[Any], known: bool) -> None:
         for pause in _POLLS:

@@ -13,9 +13,7 @@ class Meter:
 
     def add(self, drawn: Drawn, weight: int) -> None:
         self.n_drawn += drawn.n_drawn * weight
-        # Small batches are mostly overhead, which would make large ones look slow.
-        net = max(drawn.seconds - drawn.n_calls * CALL_SECONDS, drawn.seconds / 10)
-        self._seconds = _MEMORY * self._seconds + net
+        self._seconds = _MEMORY * self._seconds + drawn.net_seconds
         self._gross_seconds = _MEMORY * self._gross_seconds + drawn.seconds
         self._evaluations = _MEMORY * self._evaluations + drawn.n_drawn * weight
 

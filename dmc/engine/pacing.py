@@ -22,7 +22,9 @@ class Pacing:
         longest = max(self.usual_seconds, 3 * self.overhead * self.threads)
         # Shorter than this, the scheduler would take longer to hand tasks out than they run.
         shortest = min(self.overhead * self.threads, math.sqrt(backlog * self.overhead))
-        return min(max(backlog / (2 * self.threads), shortest, 10 * self.overhead), longest)
+        # What is left of a short stage is quickest as one task for each thread.
+        last = min(backlog / self.threads, 30 * self.overhead)
+        return min(max(backlog / (2 * self.threads), shortest, last, 10 * self.overhead), longest)
 
     def has_room(self, tasks: int, seconds: float, backlog: float) -> bool:
         """Whether to add to `tasks` in flight, which take `seconds` in all."""

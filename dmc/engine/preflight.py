@@ -17,10 +17,11 @@ _PATIENCE_SECONDS = 5
 _asked: weakref.WeakKeyDictionary[Client, set[str]] = weakref.WeakKeyDictionary()
 
 
-def check_cluster(client: Client) -> None:
+def check_cluster(client: Client) -> dict[str, int]:
     """Raise `ClusterError` if a node lacks dmc, or has another dmc or Python than this process.
 
     Each node is asked once a client, so a later call costs one message to the scheduler.
+    Returns each worker's number of threads.
     """
     if client.status != "running":
         raise ClusterError(
@@ -28,17 +29,19 @@ def check_cluster(client: Client) -> None:
             "that opens the cluster, or connect a new Client."
         )
     try:
-        present = {SCHEDULER, *client.nthreads()}
+        workers = client.nthreads()
     except OSError as error:
         raise ClusterError(
             f"The scheduler does not answer ({error}). Check that it is still running."
         ) from error
+    present = {SCHEDULER, *workers}
     new = present - _asked.get(client, set())
     if new:
         nodes = survey(client, sorted(new - {SCHEDULER}), seconds=_PATIENCE_SECONDS)
         if problems := fatal_differences(nodes):
             raise ClusterError("\n".join(problems))
     _asked[client] = present
+    return workers
 
 
 def fatal_differences(nodes: dict[str, Facts]) -> list[str]:

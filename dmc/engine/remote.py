@@ -12,7 +12,6 @@ from dmc.engine.shipping import unpack
 from dmc.sampling.allocator import keep_freed_memory
 from dmc.sampling.blocks import Abandoned
 from dmc.sampling.source import Source
-from dmc.sampling.task import run_task
 
 _KEPT_SOURCES = 4
 # By the digest of their bytes, so that a compiled sampler is compiled once for many runs.
@@ -33,14 +32,14 @@ class _Cancellation(threading.Event):
 
 
 def draw(
-    digest: str, packed_source: bytes, packed_pieces: bytes, tune_allocator: bool
+    digest: str, packed_source: bytes, tune_allocator: bool, packed_task: bytes
 ) -> bytes | None:
     """Bytes go in and out, so that Dask neither searches nor converts what they hold."""
     if tune_allocator:
         keep_freed_memory()
     source = _load(digest, packed_source)
     try:
-        return pickle.dumps(run_task(source, pickle.loads(packed_pieces), _Cancellation()))
+        return pickle.dumps(pickle.loads(packed_task).run(source, _Cancellation()))
     except Abandoned:
         return None
 

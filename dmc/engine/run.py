@@ -73,6 +73,7 @@ def run(
         except ClusterError as error:
             raise ClusterError(f"{error} {how_to_resume(checkpoint)}") from error.__cause__
         try:
+            executor.close()  # first, or its message to the scheduler would wait behind the report
             observe(reporter.snapshot(coordinator, over=True))
         except KeyboardInterrupt:
             coordinator.interrupted = True

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 
+from dmc.engine.meter import CALL_SECONDS
 from dmc.moments import Moments
 from dmc.rules.protocol import Draw, DrawUntil, Tally
 from dmc.sampling.blocks import Crossing, StageSpec
@@ -17,6 +18,7 @@ class OpenStage(ABC):
         self.draw, self.spec, self.schedule = draw, spec, spec.schedule()
         self.n_done = 0  # samples that count, so far
         self.n_issued = 0
+        self.crossing: Crossing | None = None  # what the next piece is to look for
 
     @property
     @abstractmethod
@@ -52,6 +54,14 @@ class OpenStage(ABC):
 
     def count(self, blocks: range) -> int:
         return self.schedule.start(blocks.stop) - self.schedule.start(blocks.start)
+
+    def sample_seconds(self, cost: float) -> float:
+        """For a sample of a full batch, if one evaluation takes `cost`."""
+        return cost * self.draw.weight + CALL_SECONDS / self.spec.rows
+
+    def seconds(self, blocks: range, cost: float) -> float:
+        overhead = (blocks.stop - blocks.start + 2) * CALL_SECONDS
+        return self.count(blocks) * self.sample_seconds(cost) + overhead
 
 
 def open_stage(draw: Draw, spec: StageSpec) -> OpenStage:
@@ -129,7 +139,6 @@ class ScanStage(OpenStage):
         self._sum = Summary()  # of the blocks before `_added`
         self._added = self._issued = 0
         self._early: dict[int, Summary] = {}
-        self._crossing: Crossing | None = None
         self._searching = self.reached = False
 
     @property
@@ -139,7 +148,7 @@ class ScanStage(OpenStage):
     def available(self) -> range:
         if self._searching or self.reached:
             return range(0)
-        if self._crossing:
+        if self.crossing:
             return range(self._added, self._added + 1)
         # Look ahead as far as the sum is unlikely to reach the threshold, so little is wasted.
         seen = self._sum.total
@@ -157,11 +166,11 @@ class ScanStage(OpenStage):
     def take(self, n_blocks: int) -> Piece:
         blocks = self.available()[:n_blocks]
         self.n_issued += self.count(blocks)
-        if self._crossing:
+        if self.crossing:
             self._searching = True
         else:
             self._issued = blocks.stop
-        return Piece(self.spec, blocks, self._crossing)
+        return Piece(self.spec, blocks, self.crossing)
 
     def absorb(self, piece: Piece, drawn: Drawn) -> None:
         if piece.crossing:
@@ -169,9 +178,9 @@ class ScanStage(OpenStage):
             self.reached = True
             return
         self._early.update((first, summary) for (first, _), summary in drawn.nodes.items())
-        while not self._crossing and (block := self._early.pop(self._added, None)):
+        while not self.crossing and (block := self._early.pop(self._added, None)):
             if self._sum.total + block.total >= self._threshold:
-                self._crossing = Crossing(self._sum.total, self._threshold)
+                self.crossing = Crossing(self._sum.total, self._threshold)
             else:
                 self._extend(block)
 

@@ -6,7 +6,6 @@ import threading
 from dmc.engine.executor import Capacity, Finished, Task, drain
 from dmc.sampling.blocks import Abandoned
 from dmc.sampling.source import Source
-from dmc.sampling.task import run_task
 
 
 class ThreadExecutor:
@@ -14,6 +13,7 @@ class ThreadExecutor:
     sampler's call to return."""
 
     overhead = 1e-3  # mostly threads' wrangling over the interpreter's lock in small batches
+    remote = False
 
     def __init__(self, source: Source, n_threads: int) -> None:
         self._source, self._n_threads = source, n_threads
@@ -25,10 +25,11 @@ class ThreadExecutor:
     def capacity(self) -> Capacity:
         return Capacity(1, self._n_threads)
 
-    def submit(self, task: Task) -> None:
-        self._in_flight += 1
-        self._waiting.put(task)
-        if self._started < min(self._in_flight, self._n_threads):
+    def submit(self, tasks: list[Task]) -> None:
+        self._in_flight += len(tasks)
+        for task in tasks:
+            self._waiting.put(task)
+        while self._started < min(self._in_flight, self._n_threads):
             self._started += 1
             threading.Thread(target=self._work, name="dmc", daemon=True).start()
 
@@ -45,10 +46,8 @@ class ThreadExecutor:
     def _work(self) -> None:
         while (task := self._waiting.get()) is not None:
             try:
-                results = run_task(self._source, task.pieces, self._stop)
+                self._arrivals.put(task.run(self._source, self._stop))
             except Abandoned:
                 return
             except BaseException as error:  # a fault in dmc: the coordinator must not wait for ever
                 self._arrivals.put(error)
-            else:
-                self._arrivals.put(Finished(task.number, results))

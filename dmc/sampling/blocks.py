@@ -3,6 +3,7 @@
 import itertools
 import os
 import threading
+import time
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -76,7 +77,8 @@ class BlockDrawer:
         self._last_head: Samples | None = None
         self._calls: list[int] = []
         self.ignores_rng = spec.ignores_rng
-        self.n_drawn = self.n_calls = 0
+        self.n_drawn = self.n_values = 0
+        self.sampler_seconds = 0.0
 
     def block(self, index: int, crossing: Crossing | None = None) -> Summary:
         key = (self._spec.point, self._spec.number, index)
@@ -124,17 +126,19 @@ class BlockDrawer:
         if len(self._calls) == 1 and self._source.uses_rng:
             self._refuse_repeated_head(samples)
         self.n_drawn += n
+        self.n_values += samples.size
         return samples
 
     def _call(self, rng: Generator, n: int, position: int) -> Samples:
         if self._stop.is_set():
             raise Abandoned
         self._calls.append(n)
-        self.n_calls += 1
+        started = time.perf_counter()
         try:
             returned = self._draw(rng, n, position)
         except BaseException as error:  # sys.exit() in a sampler must not end the worker
             raise _blame(error) from None
+        self.sampler_seconds += time.perf_counter() - started
         samples = checks.as_samples(returned, n, self._shape)
         self._shape = samples.shape[1:]
         return samples

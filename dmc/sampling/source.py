@@ -107,6 +107,9 @@ def function_name(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
+_MUTABLE = (np.ndarray, list)
+
+
 @dataclass(frozen=True)
 class Vectorized:
     function: Callable[..., Any]
@@ -120,7 +123,7 @@ class Vectorized:
 
 def _detached(sample: Any) -> Any:
     """A simulator may fill and return the same array on every call."""
-    return sample.copy() if isinstance(sample, np.ndarray | list) else sample
+    return sample.copy() if isinstance(sample, _MUTABLE) else sample
 
 
 def vectorize(f: Callable[..., Any]) -> Sampler:

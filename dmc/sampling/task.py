@@ -10,6 +10,8 @@ from dmc.sampling.blocks import BlockDrawer, Crossing, StageSpec
 from dmc.sampling.source import Source
 from dmc.sampling.tree import Frontier, Span, Summary
 
+_MOST_VALUE_SECONDS = 4e-9  # what dmc spends on a value of a large batch
+
 
 class Piece(NamedTuple):
     """Consecutive blocks of one stage."""
@@ -24,8 +26,8 @@ class Drawn(NamedTuple):
 
     nodes: dict[Span, Summary]
     n_drawn: int
-    n_calls: int
     seconds: float
+    net_seconds: float  # without the fixed cost of each call, which swamps small batches
     ignores_rng: bool
 
 
@@ -50,4 +52,5 @@ def _draw(source: Source, piece: Piece, stop: threading.Event) -> Drawn:
         else:
             frontier.add((index, 1), summary)
     seconds = time.perf_counter() - started
-    return Drawn(frontier.nodes, drawer.n_drawn, drawer.n_calls, seconds, drawer.ignores_rng)
+    net = min(drawer.sampler_seconds + drawer.n_values * _MOST_VALUE_SECONDS, seconds)
+    return Drawn(frontier.nodes, drawer.n_drawn, seconds, net, drawer.ignores_rng)

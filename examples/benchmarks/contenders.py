@@ -5,10 +5,13 @@ own are always given n.
 """
 
 import contextlib
+import multiprocessing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from measuring import bare_loop, best_batch, median_seconds
+from workloads import WORKLOADS
 
 import dmc
 
@@ -81,7 +84,25 @@ def dask_array(work):
 @contextlib.contextmanager
 def bare(work):
     batch = best_batch(work.sampler, int(work.sustained // 100))
-    yield lambda seed, n: (bare_loop(work.sampler, n, batch), n)
+    yield lambda seed, n: (bare_loop(work.sampler, n, batch, seed), n)
+
+
+def _bare_half(name, n, batch, seed):
+    (work,) = (work for work in WORKLOADS.values() if work.name == name)
+    return bare_loop(work.sampler, n // 2, batch, seed)
+
+
+@contextlib.contextmanager
+def two_bare(work):
+    """What two cores give at best: the bare loop in two processes."""
+    batch = best_batch(work.sampler, int(work.sustained // 100))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+
+        def run(seed, n):
+            halves = [pool.submit(_bare_half, work.name, n, batch, (seed, i)) for i in (0, 1)]
+            return np.mean([half.result() for half in halves]), n
+
+        yield run
 
 
 CONTENDERS = {
@@ -91,5 +112,6 @@ CONTENDERS = {
     "CubMCCLT": _qmcpy("CubMCCLT"),
     "dask.array": dask_array,
     "bare loop": bare,
+    "two bare loops": two_bare,
 }
-FIXED_SIZE = ("dask.array", "bare loop")
+FIXED_SIZE = ("dask.array", "bare loop", "two bare loops")

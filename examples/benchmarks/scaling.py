@@ -60,6 +60,7 @@ class SimulatedCluster:
     """
 
     overhead = DaskExecutor.overhead  # what the real pacing assumes, whatever the true cost
+    remote = True
 
     def __init__(self, cores: int, task_cost: float) -> None:
         self.now = self.busy_seconds = 0.0
@@ -78,9 +79,10 @@ class SimulatedCluster:
     def capacity(self) -> Capacity:
         return Capacity(self._cores, self._cores)
 
-    def submit(self, task: Task) -> None:
-        self.n_tasks += 1
-        self._serve(self._schedule, task)
+    def submit(self, tasks: list[Task]) -> None:
+        self.n_tasks += len(tasks)
+        for task in tasks:
+            self._serve(self._schedule, task)
 
     def collect(self, timeout: float) -> list[Finished]:
         deadline = self.now + timeout
@@ -134,7 +136,7 @@ def drawn(piece: Piece, sample_seconds: float) -> Drawn:
         n = schedule.start(first + count) - schedule.start(first)
         nodes[first, count] = Summary(Moments(n, 0.0, 1.0, 0.0, 3.0), n * SAMPLE_WIDTH)
         total += n
-    return Drawn(nodes, total, 0, total * sample_seconds, False)
+    return Drawn(nodes, total, total * sample_seconds, total * sample_seconds, False)
 
 
 def aligned_spans(blocks: range) -> Iterator[Span]:

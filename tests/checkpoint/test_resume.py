@@ -12,8 +12,8 @@ import pytest
 import xarray
 
 import dmc
+from dmc.engine.backlog import Backlog
 from dmc.engine.cell import Cell
-from dmc.engine.dispatch import Dispatcher
 from dmc.sampling import schedule
 from tests.checkpoint.data.version_1 import CALLS, square
 from tests.faults.runs import bits
@@ -69,7 +69,7 @@ class Work:
 def work(monkeypatch):
     work = Work()
     monkeypatch.setattr(Cell, "absorb", lambda *arguments: work.absorb(*arguments))
-    monkeypatch.setattr(Dispatcher, "_blocks_within", lambda *_: 1)  # many moments to stop at
+    monkeypatch.setattr(Backlog, "_blocks_within", lambda *_: 1)  # many moments to stop at
     with dask.config.set({"dmc.threads": 2}):
         yield work
 

@@ -5,14 +5,14 @@ import threading
 
 from dmc.api.options import Options
 from dmc.engine.coordinator import Coordinator
-from dmc.engine.executor import Capacity, Finished
+from dmc.engine.executor import Capacity
 from dmc.engine.job import Point
 from dmc.sampling.source import Source
-from dmc.sampling.task import run_task
 
 
 class ShuffledExecutor:
     overhead = 1e-6
+    remote = True
 
     def __init__(self, source, seed):
         self.source, self.random, self.waiting = source, random.Random(seed), []
@@ -20,15 +20,17 @@ class ShuffledExecutor:
     def capacity(self):
         return Capacity(1, self.random.choice([1, 3, 40]))
 
-    def submit(self, task):
-        self.waiting.append(task)
+    def submit(self, tasks):
+        self.waiting.extend(tasks)
 
     def collect(self, timeout):
         task = self.waiting.pop(self.random.randrange(len(self.waiting)))
-        results = run_task(self.source, task.pieces, threading.Event())
+        finished = task.run(self.source, threading.Event())
         # Task sizes follow from measured times, so wild times give wild sizes.
-        wild = [drawn._replace(seconds=10 ** self.random.uniform(-6, 0)) for drawn in results]
-        return [Finished(task.number, wild)]
+        wild = [d._replace(net_seconds=10 ** self.random.uniform(-6, 0)) for d in finished.results]
+        # A scout may turn back anywhere.
+        scouted = finished.scouted[: self.random.randint(0, len(finished.scouted))]
+        return [finished._replace(results=wild, scouted=scouted)]
 
 
 def estimate_shuffled(sampler, seed, **options):

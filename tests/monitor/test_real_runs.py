@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import dask
 import numpy as np
@@ -89,18 +90,22 @@ def test_watching_changes_no_bit(client):
 
 
 def test_dasks_own_bars_name_the_run_and_its_stages(client):
-    dmc.estimate(normal, abs_tol=0.02, name="my call", client=client)
+    def slow(rng, n):  # quick stages would all be in the first task
+        time.sleep(0.025)
+        return normal(rng, n)
+
+    dmc.estimate(slow, abs_tol=1, method=dmc.Rounds(3), name="my call", client=client)
     prefixes = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
     assert {"dmc_my_call_variance", "dmc_my_call_mean"} <= set(prefixes)
 
 
 def test_a_failed_run_shows_why(client):
-    def broken(rng, n):
+    def out_of_range(rng, n):
         return np.ones(n)[n]
 
     with pytest.raises(dmc.SamplerError):
-        dmc.estimate(broken, abs_tol=0.1, client=client)
-    (warning,) = run_on(page_link(client), name="broken", status="failed")["warnings"]
+        dmc.estimate(out_of_range, abs_tol=0.1, client=client)
+    (warning,) = run_on(page_link(client), name="out_of_range", status="failed")["warnings"]
     assert warning.startswith("The sampler raised an exception. IndexError")
 
 
