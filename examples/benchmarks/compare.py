@@ -4,7 +4,7 @@
 
 Each contender has a process of its own for each problem, warmed up before the clock starts, and
 they take turns. Memory is the sum of the peaks of a contender's processes. dask.array and the bare
-loop have no stopping rule and give no interval: they are handed dmc's number of samples.
+loops have no stopping rule and give no interval: they are handed dmc's number of samples.
 """
 
 import multiprocessing
@@ -118,7 +118,7 @@ def sustained_rate(key, contenders):
     n = int(workload(key).sustained)
     rows = medians(contenders, dict.fromkeys(["dmc, threads", WORKERS, *FIXED_SIZE], n))
     report(f"  On {n:.2g} samples: the bare loop's samples a second", n / rows["bare loop"].seconds)
-    for name in ("dmc, threads", WORKERS, "dask.array"):
+    for name in ("dmc, threads", WORKERS, "dask.array", "two bare loops"):
         least = OVER_BARE_LOOP.get(key) if name == WORKERS else None
         ratio = rows["bare loop"].seconds / rows[name].seconds
         report(f"  {name}: rate over the bare loop's", ratio, least=least)

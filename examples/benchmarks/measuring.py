@@ -12,7 +12,7 @@ from dmc.sampling.allocator import keep_freed_memory
 
 # With --quick a script only shows that it works: its figures mean nothing.
 QUICK = "--quick" in sys.argv
-REPEATS = 1 if QUICK else 5
+REPEATS = 1 if QUICK else 9
 
 
 def sized(full):
@@ -40,10 +40,10 @@ def median_seconds(*functions, repeats=REPEATS):
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def bare_loop(sampler, n, batch):
+def bare_loop(sampler, n, batch, seed=0):
     """One core that draws the samples and only sums them, with dmc's generator and allocator."""
     keep_freed_memory()
-    rng, total = np.random.Generator(np.random.SFC64(0)), 0.0
+    rng, total = np.random.Generator(np.random.SFC64(seed)), 0.0
     for start in range(0, n, batch):
         samples = np.asarray(sampler(rng, min(batch, n - start)))
         total += np.count_nonzero(samples) if samples.dtype == bool else samples.sum()

@@ -94,7 +94,7 @@ def test_dasks_own_bars_name_the_run_and_its_stages(client):
         time.sleep(0.025)
         return normal(rng, n)
 
-    dmc.estimate(slow, abs_tol=1, method=dmc.Rounds(3), name="my call", client=client)
+    dmc.estimate(slow, abs_tol=1, method=dmc.Rounds(6), rng=1, name="my call", client=client)
     prefixes = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.task_prefixes))
     assert {"dmc_my_call_variance", "dmc_my_call_mean"} <= set(prefixes)
 
