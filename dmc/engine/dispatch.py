@@ -78,8 +78,9 @@ class Dispatcher:
         while backlog:
             seconds = pacing.task_seconds(backlog.seconds)
             for _ in range(threads):
+                known = backlog.seconds if self.meter.settled else 0.0
                 flying = len(self._in_flight), self._seconds_in_flight
-                if not backlog or not pacing.has_room(*flying, backlog.seconds):
+                if not backlog or not pacing.has_room(*flying, known):
                     return
                 if parts := backlog.cut(seconds):
                     yield self._task(parts)

@@ -44,11 +44,22 @@ def serve(name, key, pipe):
             run(0, int(work.sustained // 100))
             pipe.send(None)
             for seed, n in iter(pipe.recv, None):
-                seconds, (value, samples) = timed(run, seed, n)
-                error = abs(float(value) - work.exact) / work.allowed
-                pipe.send(Row(seconds, samples, sum(peak_megabytes()), error))
+                pipe.send(measure(run, work, seed, n))
     except Exception as error:
-        pipe.send(f"{type(error).__name__}: {error}")
+        pipe.send(describe(error))
+
+
+def measure(run, work, seed, n):
+    try:
+        seconds, (value, samples) = timed(run, seed, n)
+    except Exception as error:
+        return describe(error)
+    error = abs(float(value) - work.exact) / work.allowed
+    return Row(seconds, samples, sum(peak_megabytes()), error)
+
+
+def describe(error):
+    return f"{type(error).__name__}: {error}"
 
 
 class Contender:
@@ -58,42 +69,45 @@ class Contender:
         self.process = context.Process(target=serve, args=(name, key, other_end))
         self.process.start()
         other_end.close()
-        self.failure = None
-        self._receive()
+        self.failures = []
+        self._fatal = self._receive()
 
     def run(self, seed, n):
-        if self.failure is None:
+        """A Row, or None after adding to `failures`."""
+        if self._fatal is None:
             self.pipe.send((seed, n))
-            return self._receive()
+        reply = self._fatal or self._receive()
+        if isinstance(reply, Row):
+            return reply
+        self.failures.append(reply)
         return None
 
     def _receive(self):
         try:
-            reply = self.pipe.recv()
+            return self.pipe.recv()
         except EOFError:
-            reply = "its process died"
-        if isinstance(reply, str):
-            self.failure, reply = reply, None
-        return reply
+            self._fatal = "its process died"
+            return self._fatal
 
     def close(self):
-        if self.failure is None:
+        if self._fatal is None:
             self.pipe.send(None)
         self.process.join()
 
 
 def medians(contenders, sizes):
-    """For each contender named in `sizes` that did not fail: the medians, and the worst error."""
+    """For each contender in `sizes`: the medians of the runs that ended, and the worst error."""
     rows = {name: [] for name in sizes}
     for seed in range(1, REPEATS + 1):
         for name, n in sizes.items():
-            rows[name].append(contenders[name].run(seed, n))
+            if row := contenders[name].run(seed, n):
+                rows[name].append(row)
     return {
         name: Row(*map(statistics.median, zip(*runs, strict=True)))._replace(
             error=max(run.error for run in runs)
         )
         for name, runs in rows.items()
-        if contenders[name].failure is None
+        if runs
     }
 
 
@@ -105,8 +119,8 @@ def time_to_answer(key, contenders):
         if row := rows.get(name):
             figures = f"{row.seconds:9.3f}{row.samples:14,.0f}{row.megabytes:8.0f}{row.error:7.2f}"
             print(f"  {name:16}{figures}{'  FAILED the tolerance' * (row.error > 1)}")
-        else:
-            print(f"  {name:16}FAILED: {contender.failure}")
+        if failures := contender.failures:
+            print(f"  {name:16}FAILED in {len(failures)} of {REPEATS} runs: {failures[0]}")
     for name in ("dmc, threads", WORKERS) if "CubMCG" in rows else ():
         speed = rows["CubMCG"].seconds / rows[name].seconds
         report(f"  {name}: times faster than CubMCG", speed, least=OVER_CUBMCG.get(key))
