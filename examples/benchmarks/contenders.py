@@ -6,10 +6,12 @@ own are always given n.
 
 import contextlib
 import multiprocessing
+import resource
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import psutil
 from measuring import bare_loop, best_batch, median_seconds
 from workloads import WORKLOADS
 
@@ -40,6 +42,9 @@ def _qmcpy(criterion):
     @contextlib.contextmanager
     def contender(work):
         import qmcpy
+
+        # It holds all its samples at once. Let a run that needs too many fail, not the machine.
+        resource.setrlimit(resource.RLIMIT_DATA, (int(0.6 * psutil.virtual_memory().total),) * 2)
 
         def run(seed, n):
             points = qmcpy.IIDStdUniform(work.dimension, seed=seed)
