@@ -77,6 +77,8 @@ def run(
             observe(reporter.snapshot(coordinator, over=True))
         except KeyboardInterrupt:
             coordinator.interrupted = True
+        if keeper and coordinator.interrupted:
+            keeper.is_worth_keeping = True  # even with no sample: the user has been shown its seed
     return coordinator
 
 

@@ -107,6 +107,17 @@ def test_ctrl_c_is_not_swallowed_by_a_run_that_ends_just_then():
     assert stop.value.result.status == "met"
 
 
+def test_ctrl_c_before_the_first_task_returns_keeps_the_seed(tmp_path):
+    def interrupted():
+        hazard = Hazard((lambda s: True, lambda: signal.raise_signal(signal.SIGINT)))
+        with pytest.raises(dmc.Interrupted) as stop:
+            runs.estimate(3, checkpoint=tmp_path / "run.dmc", rng=None, progress=hazard)
+        assert stop.value.result.n_samples == 0
+        return stop.value.result
+
+    assert interrupted().seed == interrupted().seed
+
+
 def test_a_handler_of_the_users_stays_and_its_interrupt_saves_too(tmp_path, undisturbed):
     def handler(*_):
         raise KeyboardInterrupt

@@ -22,7 +22,7 @@ from dmc.result import Estimate
 class Keeper:
     def __init__(self, store: Store, job: Job) -> None:
         self.job = job  # with the checkpoint's seed
-        self.is_empty = store.is_new
+        self.is_worth_keeping = not store.is_new
         self._store = store
         self._unsaved: dict[int, Cell | Estimate] = {}
         self._interval = config.seconds("checkpoint-seconds", 4)
@@ -53,7 +53,7 @@ class Keeper:
             for key, state in self._unsaved.items()
         )
         self._unsaved.clear()
-        self.is_empty = False
+        self.is_worth_keeping = True
 
     def replay_refusal(self) -> errors.CheckpointError:
         versions = self._store.header["written_by"]
@@ -96,7 +96,7 @@ def keeping(
             except errors.CheckpointError as error:  # the result in hand must not be lost to it
                 _warn(str(error))
         finally:
-            if keeper.is_empty:  # it would only refuse the corrected call
+            if not keeper.is_worth_keeping:  # it would only refuse the corrected call
                 store.discard()
 
 
