@@ -44,7 +44,7 @@ def _qmcpy(criterion):
         import qmcpy
 
         # It holds all its samples at once. Let a run that needs too many fail, not the machine.
-        resource.setrlimit(resource.RLIMIT_DATA, (int(0.6 * psutil.virtual_memory().total),) * 2)
+        resource.setrlimit(resource.RLIMIT_DATA, (psutil.virtual_memory().total // 3,) * 2)
 
         def run(seed, n):
             points = qmcpy.IIDStdUniform(work.dimension, seed=seed)
