@@ -13,7 +13,7 @@ from measuring import QUICK, report
 
 import dmc
 
-PAIRS = 1 if QUICK else 4
+PAIRS = 1 if QUICK else 12
 CELLS = 50 if QUICK else 1000
 
 
