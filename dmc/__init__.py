@@ -6,11 +6,11 @@ The names in `__all__` are the public interface; the modules below are not.
 from dmc import problems
 from dmc.api.estimate import estimate
 from dmc.api.integrate import integrate
-from dmc.api.plan import plan
-from dmc.api.planning.report import Plan
+from dmc.api.plan.plan import plan
+from dmc.api.plan.report import Plan
 from dmc.api.plots.plot import plot
-from dmc.api.sweep import sweep
-from dmc.engine.local import local_cluster
+from dmc.api.sweep.sweep import sweep
+from dmc.cluster.local import local_cluster
 from dmc.errors import (
     CheckpointError,
     ClusterError,
@@ -21,19 +21,19 @@ from dmc.errors import (
     TooManySamples,
     Warning,
 )
+from dmc.methods.bounded import Bounded
+from dmc.methods.clt import CLT
+from dmc.methods.known_variance import KnownVariance
+from dmc.methods.median_of_means import MedianOfMeans
+from dmc.methods.median_of_stops import MedianOfStops
+from dmc.methods.quasi_standard_error import QuasiStandardError
+from dmc.methods.rare_event import RareEvent
+from dmc.methods.rounds import Rounds
+from dmc.methods.two_stage import TwoStage
 from dmc.monitor.snapshot import Snapshot
 from dmc.result import Estimate, Stage
-from dmc.rules.bounded import Bounded
-from dmc.rules.clt import CLT
-from dmc.rules.known_variance import KnownVariance
-from dmc.rules.median_of_means import MedianOfMeans
-from dmc.rules.median_of_stops import MedianOfStops
-from dmc.rules.quasi_standard_error import QuasiStandardError
-from dmc.rules.rare_event import RareEvent
-from dmc.rules.rounds import Rounds
-from dmc.rules.two_stage import TwoStage
-from dmc.sampling.controls import with_controls
-from dmc.sampling.source import vectorize
+from dmc.sources.controls import with_controls
+from dmc.sources.sampler import vectorize
 from dmc.version import __version__
 
 __all__ = [

@@ -1,11 +1,24 @@
 """What dmc raises and warns with. Every message names the cause and the remedy."""
 
 import builtins
-from typing import Any
+from signal import SIGINT
+from typing import Any, Self
 
 
 class Error(Exception):
-    """The base of every error that dmc raises."""
+    """The base of every error that dmc raises.
+
+    `cause` says what went wrong without the traceback or the code that the message may add, for
+    places with little room, such as a sweep's failed cell.
+    """
+
+    def __init__(self, *message: object, cause: str | None = None) -> None:
+        super().__init__(*message)
+        self.cause = str(self) if cause is None else cause
+
+    def reworded(self, before: str = "", after: str = "") -> Self:
+        """The same error with more words around its message, and with nothing attached to it."""
+        return type(self)(f"{before}{self}{after}", cause=self.cause)
 
 
 class Warning(builtins.UserWarning):
@@ -41,11 +54,12 @@ class CheckpointError(Error):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped the run. `result` is the partial `Estimate`, or a sweep's `Dataset`.
+    """Ctrl-C, SIGTERM or SIGHUP stopped the run.
 
+    `result` is the partial `Estimate`, or a sweep's `Dataset`, and `signal` the signal's number.
     It is no `dmc.Error`, so that `except Exception` does not swallow a Ctrl-C.
     """
 
-    def __init__(self, message: str, result: Any = None) -> None:
+    def __init__(self, message: str, result: Any = None, signal: int = SIGINT) -> None:
         super().__init__(message)
-        self.result = result
+        self.result, self.signal = result, int(signal)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmc.formatting import format_confidence, format_interval, format_seconds, html_table
-from dmc.moments import Values
+from dmc.values import Values
 
 if TYPE_CHECKING:
     import xarray

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from dmc.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.rules.driver import drive
 from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Goal, Tally
 from dmc.theory.tolerance import Tolerance

@@ -11,7 +11,7 @@ import dmc
 from dmc.cli.main import main
 from tests.conftest import ROOT
 
-LAYERS = ["cli", "api", "engine", "monitor", "problems", "sampling", "rules", "theory"]
+LAYERS = ["cli", "api", "problems", "methods", "rules", "reductions", "theory"]
 
 
 def imports(path):

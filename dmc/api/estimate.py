@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from dmc import errors
 from dmc.api.options import Options, PathLike, Progress
+from dmc.api.run import how_to_resume, run
 from dmc.api.sources import source_for
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.job import Job, Point
-from dmc.engine.run import how_to_resume, run
 from dmc.result import Estimate
 from dmc.rules.protocol import Method
-from dmc.sampling.source import Sampler, Source
+from dmc.sources.sampler import Sampler, Source
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-from dmc.api.domain import not_a_domain
 from dmc.api.estimate import estimate_one, issue_warnings
 from dmc.api.options import options_from
 from dmc.api.sources import source_for
 from dmc.result import Estimate
+from dmc.sources.domains.reading import not_a_domain
 
 
 def integrate(

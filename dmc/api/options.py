@@ -15,13 +15,13 @@ from dmc import settings
 from dmc.engine import config
 from dmc.engine.job import Job
 from dmc.errors import SettingError, SettingTypeError
-from dmc.moments import Values
+from dmc.methods.rounds import Rounds
 from dmc.monitor.snapshot import Snapshot
 from dmc.rules.protocol import Goal, Method
-from dmc.rules.rounds import Rounds
-from dmc.sampling.source import Source, function_name
 from dmc.sampling.streams import seed_from
+from dmc.sources.sampler import Source, function_name
 from dmc.theory.tolerance import Tolerance
+from dmc.values import Values
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -3,14 +3,14 @@
 from typing import Any
 
 from dmc import settings
-from dmc.api.domain import as_domain
 from dmc.api.options import Options
 from dmc.errors import SettingError
-from dmc.rules.quasi_standard_error import QuasiStandardError
-from dmc.sampling.controls import Controlled, WithControls
-from dmc.sampling.integral import Integral, QuasiIntegral
-from dmc.sampling.point_sets import Lattice, Sobol
-from dmc.sampling.source import Sampler, Source
+from dmc.methods.quasi_standard_error import QuasiStandardError
+from dmc.sources.controls import Controlled, WithControls
+from dmc.sources.domains.reading import as_domain
+from dmc.sources.integral import Integral, QuasiIntegral
+from dmc.sources.point_sets import Lattice, Sobol
+from dmc.sources.sampler import Sampler, Source
 
 _POINT_SETS: dict[str, type[Sobol | Lattice]] = {"sobol": Sobol, "lattice": Lattice}
 POINTS = ("iid", *_POINT_SETS)

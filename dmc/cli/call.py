@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from dmc.api.options import Options
-from dmc.api.planning.report import Plan
+from dmc.api.plan.report import Plan
 from dmc.api.sources import source_for
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, open_cluster
@@ -22,8 +22,8 @@ from dmc.cli.target import load_target
 from dmc.errors import SettingError
 from dmc.monitor.observers import page_link
 from dmc.result import Estimate
-from dmc.sampling.keywords import Keywords
-from dmc.sampling.source import Source
+from dmc.sources.keywords import Keywords
+from dmc.sources.sampler import Source
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def certs(folder: Path, days: int) -> None:
     Whoever holds one of the keys can run code on the cluster.
     """
     try:
-        from dmc.engine.certificates import make_certificates
+        from dmc.cluster.certificates import make_certificates
     except ImportError as error:
         raise click.ClickException(
             f"Making certificates needs a package ({error}). Run `pip install cryptography`."

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dmc.engine.local import DASHBOARD_PORT, local_cluster
+from dmc.cluster.local import DASHBOARD_PORT, local_cluster
 
 if TYPE_CHECKING:
     from distributed import Client, Security
@@ -106,7 +106,7 @@ def _check(cluster: ClusterOptions) -> None:
 @contextlib.contextmanager
 def open_cluster(cluster: ClusterOptions) -> Iterator[Client]:
     """A client of the cluster that the options or Dask's configuration name, else of a new one."""
-    from dmc.engine.connect import connect
+    from dmc.cluster.connect import connect
 
     address = _address(cluster)
     opened: contextlib.AbstractContextManager[Client]
@@ -123,7 +123,7 @@ def open_cluster(cluster: ClusterOptions) -> Iterator[Client]:
 def _address(cluster: ClusterOptions) -> str | None:
     import dask
 
-    from dmc.engine.connect import address_in_file
+    from dmc.cluster.connect import address_in_file
 
     if cluster.workers is not None:
         return None

@@ -13,9 +13,9 @@ from dmc.api.estimate import estimate_one
 from dmc.api.options import Options
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, cluster_options, open_cluster
-from dmc.engine.diagnosis import Finding, examine
+from dmc.cluster.diagnosis import Finding, examine
 from dmc.errors import ClusterError
-from dmc.sampling.source import Source
+from dmc.sources.sampler import Source
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmc.api.plots.plot import plot
-from dmc.api.sweeps.values import label
+from dmc.api.sweep.values import label
 from dmc.errors import SettingError
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import click
 
-from dmc.api.plan import check_plan, make_plan
+from dmc.api.plan.plan import check_plan, make_plan
 from dmc.cli.call import Call, call_options, json_option, on_cluster, print_result
 from dmc.cli.cluster import ClusterOptions, cluster_options
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dmc.api.plots.plot import check_drawable, check_matplotlib
-from dmc.api.sweep import check_keywords, sweep_cells
-from dmc.api.sweeps.layout import Layout
+from dmc.api.sweep.layout import Layout
+from dmc.api.sweep.sweep import check_keywords, sweep_cells
 from dmc.cli import exits, files
 from dmc.cli.call import Call, call_options, checkpoint_option, on_cluster
 from dmc.cli.cluster import ClusterOptions, cluster_options

@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from dmc.api.sweeps.values import label
+from dmc.api.sweep.values import label
 from dmc.cli.files import as_rows
 from dmc.formatting import format_confidence, format_interval
 

@@ -1,1 +1,1 @@
-"""The coordinator, its executors, checkpoints and the local cluster."""
+"""The coordinator, which drives rules by handing their stages to an executor as tasks."""

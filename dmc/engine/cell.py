@@ -19,7 +19,7 @@ from dmc.engine.meter import Meter
 from dmc.engine.record import Record
 from dmc.engine.stages import OpenStage, open_stage
 from dmc.errors import Error
-from dmc.moments import Moments
+from dmc.reductions.moments import Moments
 from dmc.rules.budget import refuse_over_limit
 from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Outcome
 from dmc.sampling.blocks import StageSpec

@@ -7,13 +7,14 @@ import numpy as np
 
 from dmc.engine.cell import Cell
 from dmc.engine.job import Job
-from dmc.moments import Moments, plain, some
+from dmc.reductions.moments import Moments
 from dmc.result import Estimate
 from dmc.rules.driver import for_shape
 from dmc.rules.findings import constant_warnings, which_outputs
 from dmc.rules.protocol import Outcome
 from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.tolerance import Interval
+from dmc.values import plain, some
 
 _IGNORES_RNG = (
     "The samples vary, but the sampler does not use its rng. The run cannot be repeated and "

@@ -21,7 +21,7 @@ from dmc.result import Estimate
 from dmc.rules.protocol import Allowance, OverLimit
 
 if TYPE_CHECKING:
-    from dmc.engine.checkpoint.keeper import Keeper
+    from dmc.checkpoint.keeper import Keeper
 
 _LEAST_ACTIVE_CELLS = 1024  # enough to share tasks; more would only hold memory
 _TICK_SECONDS = 0.2

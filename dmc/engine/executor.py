@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from dmc.engine.scout import Scout, Scouted
 from dmc.errors import Error
-from dmc.sampling.source import Source
 from dmc.sampling.task import Drawn, Piece, run_task
+from dmc.sources.sampler import Source
 
 
 class Capacity(NamedTuple):

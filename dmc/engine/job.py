@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dmc.rules.protocol import Goal, Method
-from dmc.sampling.source import Source
+from dmc.sources.sampler import Source
 
 
 class Point(NamedTuple):

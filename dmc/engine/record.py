@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from dmc.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.result import Stage
 from dmc.rules.protocol import Draw
 from dmc.theory.tolerance import Interval

@@ -4,10 +4,10 @@ from dmc.engine.cell import Cell
 from dmc.engine.conclusion import provisional
 from dmc.errors import TooManySamples
 from dmc.formatting import format_count, format_seconds
-from dmc.moments import some
 from dmc.rules.findings import which_outputs
 from dmc.rules.protocol import OverLimit
 from dmc.theory.search import UNREACHABLE
+from dmc.values import some
 
 _TELLING = 1000  # fewer samples say little of the mean, and mostly time dmc's own overhead
 _SLOW_SECONDS = 1e-3

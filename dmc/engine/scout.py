@@ -16,8 +16,8 @@ from dmc.engine.job import Job, Point
 from dmc.engine.stages import OpenStage
 from dmc.errors import Error
 from dmc.rules.protocol import OverLimit
-from dmc.sampling.source import Source
 from dmc.sampling.task import Drawn, Piece, run_task
+from dmc.sources.sampler import Source
 
 _STAGE_SECONDS = 0.02  # a longer stage is quicker on the cluster, round trip and all
 _WELL_TIMED = 100  # fewer samples can look far slower than they are, so try some more,
@@ -36,7 +36,7 @@ class Scout(NamedTuple):
         """None if a worker could not follow the cell's rule."""
         job = cell.job
         # These know no clock, and every worker can import them.
-        plain = type(job.method).__module__.startswith("dmc.rules.")
+        plain = type(job.method).__module__.startswith("dmc.methods.")
         if not plain or job.max_seconds is not None:
             return None
         return cls(replace(job, source=None), cell.point)  # type: ignore[arg-type]

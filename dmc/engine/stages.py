@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 
 from dmc.engine.meter import CALL_SECONDS
-from dmc.moments import Moments
+from dmc.reductions.moments import Moments
 from dmc.rules.protocol import Draw, DrawUntil, Tally
 from dmc.sampling.blocks import Crossing, StageSpec
 from dmc.sampling.checks import changed_shape

@@ -5,7 +5,7 @@ import threading
 
 from dmc.engine.executor import Capacity, Finished, Task, drain
 from dmc.sampling.blocks import Abandoned
-from dmc.sampling.source import Source
+from dmc.sources.sampler import Source
 
 
 class ThreadExecutor:

@@ -1,1 +1,1 @@
-"""One file a method: which samples to draw next, and when to stop."""
+"""What methods are made of: the protocol, certified rounds, budgets and checks."""

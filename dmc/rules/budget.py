@@ -2,7 +2,7 @@
 
 import math
 
-from dmc.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.rules.protocol import AskBudget, Draw, Goal, OverLimit, Steps
 from dmc.theory.tolerance import Interval
 

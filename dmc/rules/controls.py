@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.moments import Moments, Values
+from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable
 from dmc.rules.protocol import Draw, Goal, Steps
 from dmc.rules.rounding import rounding
+from dmc.values import Values
 
 _SIZE = 512  # with c controls, an imperfect fit adds about c/_SIZE to the variance
 _SIZE_PER_COLUMN, _MOST = 32, 8192

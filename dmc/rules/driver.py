@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dmc.errors import SettingError
-from dmc.moments import Moments
+from dmc.reductions.moments import Moments
 from dmc.rules.budget import unbounded
 from dmc.rules.protocol import (
     PROBE_SIZE,

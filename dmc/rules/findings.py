@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dmc.moments import Moments, Values, some
+from dmc.reductions.moments import Moments
+from dmc.values import Values, some
 
 
 def which_outputs(flags: Values) -> str:

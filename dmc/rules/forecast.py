@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from dmc.moments import Moments
+from dmc.reductions.moments import Moments
 from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Goal, Method, Tally
 from dmc.theory.search import UNREACHABLE
 

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from dmc.moments import EMPTY, Moments, Values, every, larger
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.rules.budget import (
     SETTINGS_ALONE,
     affordable,
@@ -21,6 +21,7 @@ from dmc.rules.budget import (
 from dmc.rules.protocol import Draw, Goal, Outcome, Rule, Steps
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.theory.tolerance import Interval
+from dmc.values import Values, every, larger
 
 _MARGIN = 2.5  # standard errors by which a plan allows for the pilots' luck
 _PILOT_SHARE = 8  # a pilot takes at most one part in this many of what the budget has left

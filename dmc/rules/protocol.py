@@ -13,7 +13,7 @@ from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from dmc.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmc.moments import Moments
+from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable, refuse_over_limit
 from dmc.rules.driver import drive, for_shape, relay, tuned
 from dmc.rules.forecast import forecast

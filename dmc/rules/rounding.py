@@ -3,10 +3,11 @@
 import sys
 from dataclasses import replace
 
-from dmc.moments import Moments, Values, larger, smaller, some
+from dmc.reductions.moments import Moments
 from dmc.rules.findings import constant_warnings, which_outputs
 from dmc.rules.protocol import Goal, Outcome
 from dmc.theory.tolerance import Interval
+from dmc.values import Values, larger, smaller, some
 
 
 def rounding(parts: Moments) -> Values:

@@ -1,1 +1,1 @@
-"""What a worker runs: streams, blocks, checks on samples, point sets."""
+"""What a worker runs: streams, blocks, and the checks on each batch."""

@@ -13,14 +13,16 @@ import numpy as np
 from numpy.random import Generator
 
 from dmc.errors import Error, SampleError, SamplerError
-from dmc.moments import EMPTY, Samples, moments_of, some
+from dmc.reductions.moments import EMPTY, moments_of
 from dmc.rules.protocol import PROBE_SIZE
 from dmc.rules.relative import several_outputs
 from dmc.sampling import checks
 from dmc.sampling.schedule import Schedule, batch_rows, next_call
-from dmc.sampling.source import Binding, Source
+from dmc.sampling.source import Binding
 from dmc.sampling.streams import numbers_drawn, stream, stream_code
 from dmc.sampling.tree import Summary
+from dmc.sources.sampler import Source
+from dmc.values import Samples, some
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _REPEATS = 20  # an honest sampler repeats a varied batch this often with probability below 1e-12

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SampleError
-from dmc.moments import Moments, Samples, every
+from dmc.reductions.moments import Moments
+from dmc.values import Samples, every
 
 _LARGEST = 1e300  # leaves room for sums and differences
 

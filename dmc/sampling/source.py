@@ -1,19 +1,11 @@
-"""Sources: what a worker draws from. The plainest wraps a user's sampler."""
+"""What a worker needs of whatever it draws from. dmc/sources has the kinds that there are."""
 
-import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dmc.errors import SettingTypeError
-from dmc.rules.driver import drive
-from dmc.rules.protocol import Goal, Method, Rule
-from dmc.sampling.keywords import Keywords
-
-Sampler = Callable[..., Any]
-# draw(rng, n, position): n samples, of which the first has this position in its stage
+# draw(rng, n, position) gives n samples, of which the first has this position in its stage.
 Drawer = Callable[["np.random.Generator", int, int], Any]
 
 
@@ -25,121 +17,27 @@ class Binding(NamedTuple):
     seed: int
     point: int
     batch: int  # the most evaluations to ask of the user's function in one call
+    names: tuple[str, ...] | None = None  # of the function's outputs, in order, once known
 
     def shared_seed(self) -> "np.random.SeedSequence":
-        """For what all the stages of a cell share, such as a scramble. No block uses it."""
+        """A seed for what all the stages of a cell share, such as a scramble. No block uses it."""
         return np.random.SeedSequence(self.seed, spawn_key=(self.point,))
 
 
-@dataclass(frozen=True)
-class Source:
-    """A user's sampler. Subclasses draw from integrands, and apply control variates."""
-
-    function: Sampler
-
-    uses_rng: ClassVar[bool] = True
-    range_note: ClassVar[str] = ""  # for a sample outside the method's range
-
-    def bind(self, binding: Binding) -> Drawer:
-        function, parameters = self.function, binding.parameters
-        return lambda rng, n, position: function(rng, n, **parameters)
-
-    def rule(self, method: Method, goal: Goal) -> Rule:
-        """The method's rule, inside whatever the source must find out first."""
-        return drive(method, goal)
-
-    def assumption(self, method: Method, goal: Goal) -> str:
-        return method.assumption(goal)
-
-    def width(self, tuning: Mapping[str, Any]) -> int:
-        """The numbers that one evaluation holds in memory, where the stream cannot tell."""
-        return 1
+class Drawable(Protocol):
+    @property
+    def uses_rng(self) -> bool:
+        """Whether the user's function is given the stream, and so could misuse it."""
 
     @property
-    def batch_size(self) -> int | None:
-        return self.function.batch_size if isinstance(self.function, Vectorized) else None
+    def range_note(self) -> str:
+        """A sentence to add when a sample lies outside the method's range."""
 
-    def keywords(self) -> Keywords:
-        if isinstance(self.function, Vectorized):
-            return Keywords.of(self.function.function, 1)
-        return Keywords.of(self.function, 2)
+    @property
+    def is_called_directly(self) -> bool:
+        """Whether a batch is just ``sampler(rng, n)``, so that a user can draw it again."""
 
-    def check(self, parameters: Mapping[str, Any]) -> None:
-        """Refuse a function that cannot be called with these keywords."""
-        if parameters:
-            self.keywords().check(parameters)
-        if isinstance(self.function, Vectorized):
-            check_call(self.function.function, ("rng",), parameters, "")
-        else:
-            hint = (
-                " If it makes one sample a call, from rng alone, pass dmc.vectorize(sampler). If "
-                "it is an integrand f(x), give its domain to dmc.integrate or --domain."
-            )
-            check_call(self.function, ("rng", "n"), parameters, "" if parameters else hint)
+    def bind(self, binding: Binding) -> Drawer: ...
 
-
-def check_call(
-    function: Any, positional: tuple[str, ...], parameters: Mapping[str, Any], hint: str
-) -> None:
-    arguments = ", ".join([*positional, *(f"{name}=…" for name in parameters)])
-    if not callable(function):
-        raise SettingTypeError(
-            f"Pass a function of ({arguments}), not a {type(function).__name__}: "
-            "dmc calls it to draw as many samples as it needs."
-        )
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # compiled functions may have none
-        return
-    try:
-        signature.bind(*positional, **parameters)
-    except TypeError as error:
-        name = function_name(function)
-        raise SettingTypeError(
-            f"{name}{signature} cannot be called as {name}({arguments}): {error}.{hint}"
-        ) from None
-
-
-def function_name(function: Any) -> str:
-    for inner in ("func", "function"):  # functools.partial, and dmc's own wrappers
-        if not hasattr(function, "__name__") and hasattr(function, inner):
-            return function_name(getattr(function, inner))
-    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
-
-
-_MUTABLE = (np.ndarray, list)
-
-
-@dataclass(frozen=True)
-class Vectorized:
-    function: Callable[..., Any]
-
-    # Such functions are slow, so short blocks cost nothing and balance a cluster well.
-    batch_size: ClassVar[int] = 32
-
-    def __call__(self, rng: "np.random.Generator", n: int, /, **parameters: Any) -> list[Any]:
-        return [_detached(self.function(rng, **parameters)) for _ in range(n)]
-
-
-def _detached(sample: Any) -> Any:
-    """A simulator may fill and return the same array on every call."""
-    return sample.copy() if isinstance(sample, _MUTABLE) else sample
-
-
-def vectorize(f: Callable[..., Any]) -> Sampler:
-    """Make a sampler from a function that gives one sample a call.
-
-    Parameters
-    ----------
-    f
-        ``f(rng, **parameters)`` returns a number, or a sequence of k numbers.
-
-    Examples
-    --------
-    >>> roll = dmc.vectorize(lambda rng: rng.integers(1, 7))
-    >>> dmc.estimate(roll, abs_tol=0.1, method=dmc.Bounded(1, 6)).status
-    'met'
-    """
-    if not callable(f):
-        raise SettingTypeError(f"vectorize takes a function f(rng), not {f!r}.")
-    return Vectorized(f)
+    def bind_twice(self, binding: Binding) -> Drawer:
+        """A drawer of two results that a sound function makes equal."""

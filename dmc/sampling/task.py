@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from dmc.errors import Error
 from dmc.sampling.blocks import BlockDrawer, Crossing, StageSpec
-from dmc.sampling.source import Source
 from dmc.sampling.tree import Frontier, Span, Summary
+from dmc.sources.sampler import Source
 
 _MOST_VALUE_SECONDS = 4e-9  # what dmc spends on a value of a large batch
 

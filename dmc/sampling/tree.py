@@ -3,7 +3,7 @@
 from functools import reduce
 from typing import NamedTuple
 
-from dmc.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments
 
 
 class Summary(NamedTuple):

@@ -2,7 +2,7 @@
 
 import math
 
-from dmc.moments import Values
+from dmc.values import Values
 
 
 def hoeffding(n: int, risk: float, width: float) -> float:

@@ -1,6 +1,6 @@
 """Construct the generating vector of dmc's extensible lattice, component by component.
 
-    python -m dmc.theory.lattice_search > dmc/sampling/lattice_vector.txt
+    python -m dmc.theory.lattice_search > dmc/sources/lattice_vector.txt
 
 The criterion is the squared worst-case error of a randomly shifted lattice rule with n points in a
 weighted Sobolev space, e² = mean over the points x of ∏(1 + γ_j·B₂(x_j)) − 1, where B₂ is the

@@ -4,7 +4,7 @@ import math
 import sys
 from typing import NamedTuple
 
-from dmc.moments import Values, every, larger, smaller, some
+from dmc.values import Values, every, larger, smaller, some
 
 
 class Interval(NamedTuple):

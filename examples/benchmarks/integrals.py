@@ -12,9 +12,9 @@ import importlib.util
 import numpy as np
 
 import dmc
-from dmc.api.domain import as_domain
 from dmc.problems import AsianGeometricCall, Fooling, Hump, Keister, Step
-from dmc.sampling.point_sets import Lattice
+from dmc.sources.domains.reading import as_domain
+from dmc.sources.point_sets import Lattice
 
 PROBLEMS = {
     "step, p = 0.01": Step(0.01),

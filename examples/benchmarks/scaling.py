@@ -19,14 +19,14 @@ import numpy as np
 
 import dmc
 from dmc.api.options import Options
+from dmc.cluster.executor import DaskExecutor
 from dmc.engine.coordinator import Coordinator
-from dmc.engine.dask_executor import DaskExecutor
 from dmc.engine.executor import Capacity, Finished, Task
 from dmc.engine.job import Point
-from dmc.moments import Moments
-from dmc.sampling.source import Source
+from dmc.reductions.moments import Moments
 from dmc.sampling.task import Drawn, Piece
 from dmc.sampling.tree import Span, Summary
+from dmc.sources.sampler import Source
 
 SAMPLE_SECONDS = 1e-6  # on an average core, for a path of this many random numbers:
 SAMPLE_WIDTH = 32

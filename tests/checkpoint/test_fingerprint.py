@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from dmc.engine.checkpoint.fingerprint import differences, fingerprint
+from dmc.checkpoint.fingerprint import differences, fingerprint
 
 HERE = Path(__file__).parent
 PREAMBLE = "import dataclasses, enum, functools, math, typing\nimport numpy as np\n"

@@ -9,7 +9,7 @@ import pytest
 import dmc
 from dmc.api.estimate import estimate_one
 from dmc.api.options import Options
-from dmc.sampling.source import Source
+from dmc.sources.sampler import Source
 from tests.checkpoint.test_store import files_limited_to
 from tests.faults import runs
 

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dmc.engine.checkpoint.store import Store
+from dmc.checkpoint.store import Store
 from dmc.errors import CheckpointError
 
 HEADER = {"seed": "7"}
@@ -123,7 +123,7 @@ def test_an_edited_file_is_refused(path, statement, match):
 
 
 def test_a_file_in_use_is_refused_here_and_in_another_process(path, tmp_path):
-    script = "import sys; from dmc.engine.checkpoint.store import Store; Store(sys.argv[1], {})"
+    script = "import sys; from dmc.checkpoint.store import Store; Store(sys.argv[1], {})"
     (tmp_path / "alias").symlink_to(path)
     with opened(path):
         with pytest.raises(CheckpointError, match="in use by another run"):
@@ -176,7 +176,7 @@ def test_a_full_disk_is_found_at_the_start(path):
 
 WRITER = """
 import itertools, sys
-from dmc.engine.checkpoint.store import Store
+from dmc.checkpoint.store import Store
 store = Store(sys.argv[1], {})
 for turn in itertools.count():
     store.save((str(key), [turn, "x" * 20_000 * (turn + 1)]) for key in range(200))

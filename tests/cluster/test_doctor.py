@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from dmc.cli.doctor import doctor
-from dmc.engine import diagnosis
-from dmc.engine.local import local_cluster
-from dmc.engine.survey import SCHEDULER, facts
+from dmc.cluster import diagnosis
+from dmc.cluster.installed import SCHEDULER, facts
+from dmc.cluster.local import local_cluster
 from tests.cluster.test_preflight import changed_dmc, worker_with
 
 

@@ -12,14 +12,14 @@ import distributed
 import psutil
 import pytest
 
-from dmc.engine.local import local_cluster
+from dmc.cluster.local import local_cluster
 from dmc.errors import ClusterError, SettingError, SettingTypeError
 from tests.processes import environment, has_ended, running, wait_until
 
 # No __main__ guard, on purpose.
 SCRIPT = """
 import os, sys, time
-from dmc.engine.local import local_cluster
+from dmc.cluster.local import local_cluster
 
 with local_cluster(1, dashboard_port=None) as client:
     client.submit(print, "from a task").result()

@@ -9,9 +9,9 @@ import pytest
 from distributed import Client
 
 import dmc
-from dmc.engine.local import local_cluster
-from dmc.engine.preflight import check_cluster, fatal_differences
-from dmc.engine.survey import facts
+from dmc.cluster.installed import facts
+from dmc.cluster.local import local_cluster
+from dmc.cluster.preflight import check_cluster, fatal_differences
 from dmc.errors import ClusterError
 from tests.processes import ROOT, environment, running
 
@@ -52,7 +52,7 @@ def test_a_worker_that_joins_later_is_checked(install, message, tmp_path):
 def test_nodes_are_asked_once_and_a_closed_client_is_refused(monkeypatch):
     with local_cluster(0, dashboard_port=None) as owner, Client(owner.scheduler.address) as client:
         check_cluster(client)
-        monkeypatch.delattr("dmc.engine.preflight.survey")
+        monkeypatch.delattr("dmc.cluster.preflight.ask_nodes")
         check_cluster(client)
     with pytest.raises(ClusterError, match="closed"):
         check_cluster(client)

@@ -11,12 +11,12 @@ import cloudpickle
 import numpy as np
 import pytest
 
-from dmc.engine.shipping import pack, unpack
+from dmc.cluster.shipping.packing import pack, unpack
 from dmc.errors import ClusterError, SettingTypeError
 
 LOADER = """
 import sys
-from dmc.engine.shipping import unpack
+from dmc.cluster.shipping.packing import unpack
 print([unpack(data)() for data in eval(sys.stdin.read())])
 """
 

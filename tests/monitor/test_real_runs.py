@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import dmc
-from dmc.engine.speedometer import Speedometer
 from dmc.monitor.observers import page_link
+from dmc.monitor.rate import ArrivalRate
 from tests.monitor.held import LONG, held
 from tests.monitor.web import board, run_on, until
 
@@ -127,7 +127,7 @@ def test_a_killed_workers_tasks_are_counted(tmp_path):
 
 
 def test_the_rate_is_steady_between_bursts_and_falls_in_a_silence():
-    meter = Speedometer()
+    meter = ArrivalRate()
     for second in range(301):
         meter.read(second, 3000 * (second // 30))  # A task ends every 30 s
         if second >= 30:

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import ConciseDateFormatter
 
-from dmc.api.sweeps.layout import OUTPUT, SCENARIO
-from dmc.api.sweeps.values import label
+from dmc.api.sweep.layout import OUTPUT, SCENARIO
+from dmc.api.sweep.values import label
 
 NEEDED = ("value", "low", "high", "status", "guaranteed")
 _MOST_TICKS = 16

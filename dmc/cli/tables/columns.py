@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime, time
 from typing import Any
 
-from dmc.api.sweeps.values import Value, kind, label
+from dmc.api.sweep.values import Value, kind, label
 from dmc.cli.tables import dates, numbers
 from dmc.errors import SettingError
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from dmc.api.sweeps.layout import Layout, check_size, grid
-from dmc.api.sweeps.values import Value
+from dmc.api.sweep.layout import Layout, check_size, grid
+from dmc.api.sweep.values import Value
 from dmc.cli.tables.columns import read_column
 from dmc.errors import SettingError
 

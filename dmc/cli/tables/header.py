@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from dmc.api.sweeps.layout import SCENARIO
+from dmc.api.sweep.layout import SCENARIO
 from dmc.cli.tables.sheets import Sheet
 
 _SEARCHED_ROWS = 100

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dmc.api.sweeps.layout import SCENARIO, Layout, check_size, table
-from dmc.api.sweeps.values import Value
+from dmc.api.sweep.layout import SCENARIO, Layout, check_size, table
+from dmc.api.sweep.values import Value
 from dmc.cli.tables import numbers, sheets
 from dmc.cli.tables.columns import read_column
 from dmc.cli.tables.header import Header, find_header

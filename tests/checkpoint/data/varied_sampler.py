@@ -15,7 +15,7 @@ import typing
 import numpy as np
 from scipy import special, stats
 
-from dmc.engine.checkpoint.fingerprint import fingerprint
+from dmc.checkpoint.fingerprint import fingerprint
 
 
 class Side(enum.Enum):

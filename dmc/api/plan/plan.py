@@ -1,0 +1,139 @@
+"""`dmc.plan`: what a run would cost, from a short pilot."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dmc import errors, settings
+from dmc.api.options import Options, options_from
+from dmc.api.plan.bounds import published_bounds
+from dmc.api.plan.pilot import Pilot, run_pilot
+from dmc.api.plan.report import Cost, Plan
+from dmc.api.sources import source_for
+from dmc.methods.median_of_stops import MedianOfStops
+from dmc.methods.rare_event import RareEvent
+from dmc.methods.rounds import Rounds
+from dmc.methods.two_stage import TwoStage
+from dmc.reductions.moments import Moments
+from dmc.rules.findings import kurtosis_doubts, which_outputs
+from dmc.rules.forecast import forecast
+from dmc.rules.protocol import Method
+from dmc.sources.sampler import Sampler, Source
+from dmc.theory.search import UNREACHABLE
+from dmc.theory.tolerance import Tolerance
+
+_SCALES = (10.0, 2.0, 1.0, 0.5, 0.1)
+
+
+def plan(
+    sampler: Sampler,
+    *,
+    pilot_seconds: float = 1.0,
+    domain: Any = None,
+    points: str = "iid",
+    **options: Any,
+) -> Plan:
+    """Forecast a run's samples and time on this cluster, also at other tolerances.
+
+    Parameters
+    ----------
+    sampler, **options
+        As for `estimate`. A tolerance is required; a `checkpoint` is left alone.
+    pilot_seconds
+        About how long to sample. The pilot draws at least 32 samples.
+    domain, points
+        As for `integrate`, if `sampler` is an integrand.
+    """
+    checked = options_from(options)
+    result = make_plan(source_for(sampler, checked, domain, points), checked, {}, pilot_seconds)
+    for message in result.warnings:
+        warnings.warn(message, errors.Warning, stacklevel=2)
+    return result
+
+
+def check_plan(options: Options, pilot_seconds: float) -> None:
+    settings.real("pilot_seconds", pilot_seconds, above=0)
+    if not options.goal().tolerance.given:
+        raise errors.SettingError("A plan is for a tolerance: give abs_tol or rel_tol.")
+    if not options.checked_method().plannable:
+        raise errors.SettingError(
+            f"A pilot cannot forecast {options.method}. Plan with dmc.Rounds(), which costs more."
+        )
+
+
+def make_plan(
+    source: Source, options: Options, parameters: Mapping[str, Any], pilot_seconds: float
+) -> Plan:
+    check_plan(options, pilot_seconds)
+    source.check(parameters)
+    method = options.checked_method()
+    pilot = run_pilot(source, options, parameters, pilot_seconds)
+    moments, doubts = _assumed_moments(method, pilot)
+    relative = np.max(pilot.goal.tolerance.relative)
+    costs = {s: _cost(options, pilot, moments, s) for s in _SCALES if s * relative < 1}
+    return Plan(
+        n_samples=costs[1].n_samples,
+        seconds=costs[1].seconds,
+        status=costs[1].status,
+        alternatives=tuple(costs.values()),
+        bounds=published_bounds(method, pilot.goal, pilot.moments, pilot.weight),
+        rate=pilot.rate,
+        threads=pilot.threads,
+        mean=pilot.estimate.value,
+        std=pilot.estimate.std,
+        kurtosis=pilot.estimate.kurtosis,
+        pilot_samples=pilot.estimate.n_samples,
+        warnings=pilot.estimate.warnings + doubts + _kurtosis_doubts(method, pilot),
+        method=str(method),
+        name=pilot.estimate.name,
+    )
+
+
+def _cost(options: Options, pilot: Pilot, moments: Moments, scale: float) -> Cost:
+    budget = min(options.max_samples or UNREACHABLE, (options.max_seconds or np.inf) * pilot.rate)
+    goal = replace(
+        pilot.goal,
+        tolerance=Tolerance(*(scale * values for values in pilot.goal.tolerance)),
+        max_samples=max(int(budget) // pilot.weight, 1) if budget < UNREACHABLE else None,
+        limit=UNREACHABLE,
+    )
+    size, n_stages, met = forecast(options.checked_method(), goal, moments)
+    n_samples = size * pilot.weight
+    status = "met" if met else "budget"
+    if not goal.budgeted and n_samples > options.goal().limit:
+        status = "refused"
+    if size >= UNREACHABLE:
+        return Cost(scale, None, None, status)
+    return Cost(scale, n_samples, n_samples / pilot.rate + n_stages * pilot.latency, status)
+
+
+def _assumed_moments(method: Method, pilot: Pilot) -> tuple[Moments, tuple[str, ...]]:
+    """What to forecast with, and why the pilot may mislead."""
+    moments, tolerance = pilot.moments, pilot.goal.tolerance
+    longer = "A longer pilot (pilot_seconds) would tell more."
+    if isinstance(method, RareEvent | MedianOfStops) and moments.mean == 0:
+        largest = 3 * method.jump / moments.n  # the rule of three
+        note = f"The pilot saw no event in {moments.n:,} samples, so the costs are lower limits."
+        return moments._replace(mean=largest), (f"{note} {longer}",)
+    noise = moments.std / np.sqrt(moments.n)
+    vague = (tolerance.relative * (abs(moments.mean) + 3 * noise) > tolerance.absolute) & (
+        abs(moments.mean) < 5 * noise
+    )
+    if np.any(vague):
+        note = f"The pilot can hardly tell the mean{which_outputs(vague)} from 0, so a relative "
+        return moments, (f"{note}tolerance may cost far more. {longer}",)
+    if np.any(constant := moments.spread == 0) and not method.sequential:
+        note = f"The pilot's samples{which_outputs(constant)} are identical. If it missed a rare "
+        return moments, (f"{note}event, plan with dmc.RareEvent(). {longer}",)
+    return moments, ()
+
+
+def _kurtosis_doubts(method: Method, pilot: Pilot) -> tuple[str, ...]:
+    if isinstance(method, TwoStage):
+        return kurtosis_doubts(pilot.moments, method.resolve(pilot.goal.alpha).kurtosis, "TwoStage")
+    if isinstance(method, Rounds):
+        return kurtosis_doubts(pilot.moments, method.kurtosis, "Rounds")
+    return ()

@@ -1,0 +1,1 @@
+"""`dmc.sweep` and its parts: the cells, their outcomes and the Dataset."""

@@ -1,0 +1,154 @@
+"""`dmc.sweep`: the mean at every cell of a grid or a table of parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from dmc import errors
+from dmc.api.options import Options, options_from
+from dmc.api.run import how_to_resume, run
+from dmc.api.sources import source_for
+from dmc.api.sweep.dataset import to_dataset
+from dmc.api.sweep.layout import Layout, as_layout
+from dmc.api.sweep.outcomes import Outcomes
+from dmc.api.sweep.values import label, stream_key
+from dmc.engine.job import Job, Point
+from dmc.result import to_plain
+from dmc.sources.sampler import Sampler, Source
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+
+def sweep(
+    sampler: Sampler,
+    parameters: Mapping[str, Any] | pandas.DataFrame,
+    *,
+    simultaneous: bool = False,
+    common_random_numbers: bool = False,
+    domain: Any = None,
+    points: str = "iid",
+    **options: Any,
+) -> xarray.Dataset:
+    """The mean at every cell of a grid or a table, each within the tolerance.
+
+    A cell's samples follow from the seed and its own parameter values, so adding, removing or
+    reordering values leaves the other cells as they were. A cell that fails gets the status
+    "failed" and the others finish.
+
+    Parameters
+    ----------
+    sampler
+        ``sampler(rng, n, **cell)``; or, with a `domain`, an integrand ``f(x, **cell)``.
+    parameters
+        A grid: a mapping from names to numbers, strings, bools or dates. Or a DataFrame with a
+        row for each scenario, labelled by its index or by a column "scenario". At most a
+        million cells.
+    simultaneous
+        Make the guarantee hold for all cells at once, by giving each an equal share of `alpha`.
+    common_random_numbers
+        Give every cell the same streams, for smooth curves. Each cell's guarantee is unchanged.
+    domain, points
+        As in `integrate`.
+    **options
+        Those of `estimate`. `max_samples` is for each cell, `max_seconds` for the whole sweep.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables value, low, high, n_samples, status, guaranteed, std, kurtosis, seconds and
+        message, over the parameters or over "scenario", and over "output" for k outputs.
+
+    Raises
+    ------
+    dmc.Error
+        For bad parameters or settings, before any sampling; and if every cell fails.
+    dmc.Interrupted
+        On Ctrl-C, with the Dataset so far.
+
+    Examples
+    --------
+    >>> def below(rng, n, level):
+    ...     return rng.random(n) < level
+    >>> result = dmc.sweep(below, {"level": [0.2, 0.5]}, abs_tol=0.005, rng=1)
+    >>> result["value"].values.round(1)
+    array([0.2, 0.5])
+    """
+    checked = options_from(options)
+    source = source_for(sampler, checked, domain, points)
+    dataset, notes = sweep_cells(
+        source,
+        as_layout(parameters),
+        checked,
+        simultaneous=simultaneous,
+        common_random_numbers=common_random_numbers,
+    )
+    for note in notes:
+        warnings.warn(note, errors.Warning, stacklevel=2)
+    return dataset
+
+
+def sweep_cells(
+    source: Source,
+    layout: Layout,
+    options: Options,
+    fixed: Mapping[str, Any] = {},
+    *,
+    simultaneous: bool,
+    common_random_numbers: bool,
+) -> tuple[xarray.Dataset, list[str]]:
+    """The result and its warnings. `fixed` has the keywords that all cells share."""
+    check_keywords(source, layout, fixed)
+    flags = {"simultaneous": simultaneous, "common_random_numbers": common_random_numbers}
+    for name, flag in flags.items():
+        if flag not in (True, False):
+            raise errors.SettingTypeError(f"{name} must be True or False, not {flag!r}.")
+    job = replace(options.job(source), common_random_numbers=bool(common_random_numbers))
+    settings = _settings(job, bool(simultaneous), fixed)
+    if simultaneous:  # the union bound, which holds however the cells depend on each other
+        job = replace(job, goal=replace(job.goal, alpha=job.goal.alpha / len(layout)))
+    cells = ({**fixed, **cell} for cell in layout)
+    outcomes = Outcomes(layout)
+    coordinator = run(
+        job,
+        (Point(stream_key(cell), cell) for cell in cells),
+        len(layout),
+        outcomes.add,
+        client=options.client,
+        progress=options.progress,
+        checkpoint=options.checkpoint,
+        seeded=options.rng is not None,
+        parameters=fixed,
+        axes={name: [label(value) for value in values] for name, values in layout.axes.items()},
+    )
+    outcomes.close(interrupted=coordinator.interrupted)
+    dataset = to_dataset(outcomes, job.name, coordinator.job.seed, settings)
+    if coordinator.interrupted:
+        raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", dataset)
+    return dataset, outcomes.warnings()
+
+
+def check_keywords(source: Source, layout: Layout, fixed: Mapping[str, Any]) -> None:
+    for name in fixed:
+        if name in layout.parameters:
+            raise errors.SettingError(f"{name!r} is both swept and fixed. Keep one of the two.")
+    source.check({**fixed, **next(iter(layout))})
+
+
+def _settings(job: Job, simultaneous: bool, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "abs_tol": to_plain(job.goal.tolerance.absolute),
+        "rel_tol": to_plain(job.goal.tolerance.relative),
+        "alpha": job.goal.alpha,
+        "method": str(job.method),
+        "simultaneous": simultaneous,
+        "common_random_numbers": job.common_random_numbers,
+        "max_samples": job.goal.max_samples,
+        "max_seconds": job.max_seconds,
+        "batch_size": job.batch_size,
+        "fixed": {name: str(value) for name, value in fixed.items()},
+    }

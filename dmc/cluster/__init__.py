@@ -1,0 +1,1 @@
+"""Everything that touches Dask: the executor, local workers, connecting, health and TLS."""

@@ -1,0 +1,1 @@
+"""The public methods and statistics, one to a file."""

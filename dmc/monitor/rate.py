@@ -1,0 +1,39 @@
+"""How fast samples arrive, and so how long the rest will take."""
+
+from collections import deque
+
+_WINDOW_SECONDS = 10.0
+
+
+class ArrivalRate:
+    """Samples arrive in bursts, a task at a time. Measuring from burst to burst keeps the rate
+    steady in between, and only an unusual silence brings it down."""
+
+    def __init__(self) -> None:
+        self._arrivals: deque[tuple[float, int]] = deque()
+        self._now = 0.0
+
+    def read(self, seconds: float, n_samples: int) -> None:
+        arrivals, self._now = self._arrivals, seconds
+        if not arrivals or arrivals[-1][1] != n_samples:
+            arrivals.append((seconds, n_samples))
+        while len(arrivals) > 8 and arrivals[1][0] < seconds - _WINDOW_SECONDS:
+            arrivals.popleft()
+
+    def average(self) -> float:
+        return self._arrivals[-1][1] / self._now if self._now else 0.0
+
+    def rate(self) -> float:
+        (first, n_first), (last, n_last) = self._arrivals[0], self._arrivals[-1]
+        if last == first:
+            return 0.0
+        return (n_last - n_first) / (self._now - self._usual_silence() - first)
+
+    def seconds_for(self, n_samples: int) -> float | None:
+        rate = self.rate()
+        return max(n_samples / rate - self._usual_silence(), 0.0) if rate > 0 else None
+
+    def _usual_silence(self) -> float:
+        """The part of the time since the last burst that went into the next one."""
+        first, last = self._arrivals[0][0], self._arrivals[-1][0]
+        return min(self._now - last, 2 * (last - first) / (len(self._arrivals) - 1))

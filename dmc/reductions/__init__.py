@@ -1,0 +1,1 @@
+"""What a worker makes of samples before it lets them go: moments and the others."""

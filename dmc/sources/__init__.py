@@ -1,0 +1,1 @@
+"""What a user hands to dmc: samplers, integrands, domains, point sets and controls."""

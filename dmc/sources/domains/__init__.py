@@ -1,0 +1,1 @@
+"""The regions and laws that an integrand's points come from."""
