@@ -61,4 +61,4 @@ def test_a_compiled_sampler_agrees_with_numpy_on_a_cluster():
 def test_the_benchmarks_run(path):
     done = run_python(path, "--quick")
     assert done.returncode == 0, done.stderr
-    assert re.search(r"\b(met|MISSED)$", done.stdout, re.MULTILINE)
+    assert re.search(r"\s[-+]?\d[\d,.e+-]*%?$", done.stdout, re.MULTILINE), "no figure was printed"

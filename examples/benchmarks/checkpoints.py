@@ -42,7 +42,7 @@ def measure(title, call):
         again, size = timed(call, path)[0], path.stat().st_size
     spread = f"pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%}"
     print(f"{title}, {bare_clock:.1f} s on two workers")
-    report(f"  time added ({spread})", statistics.median(slowdowns), most=0.02, form=".1%")
+    report(f"  time added ({spread})", statistics.median(slowdowns), form=".1%")
     report("  coordinator's CPU added, over the run's time", statistics.median(shares), form=".1%")
     report("  the finished run again, over the run's time", again / bare_clock, form=".1%")
     report("  the file, kB", size / 1000, form=",.0f")

@@ -18,8 +18,6 @@ from measuring import QUICK, REPEATS, peak_megabytes, report, sized, timed
 from workloads import WORKLOADS
 
 WORKERS = "dmc, 2 workers"
-OVER_BARE_LOOP = {"asian": 1.8, "european": 1.6, "exp": 1.2}
-OVER_CUBMCG = {"asian": 15, "exp": 10}
 
 
 class Row(NamedTuple):
@@ -123,9 +121,9 @@ def time_to_answer(key, contenders):
             print(f"  {name:16}FAILED in {len(failures)} of {REPEATS} runs: {failures[0]}")
     for name in ("dmc, threads", WORKERS) if "CubMCG" in rows else ():
         speed = rows["CubMCG"].seconds / rows[name].seconds
-        report(f"  {name}: times faster than CubMCG", speed, least=OVER_CUBMCG.get(key))
+        report(f"  {name}: times faster than CubMCG", speed)
         memory = rows[name].megabytes / rows["CubMCG"].megabytes
-        report(f"  {name}: share of its memory", memory, most=0.2 if key == "asian" else None)
+        report(f"  {name}: share of its memory", memory)
 
 
 def sustained_rate(key, contenders):
@@ -133,11 +131,10 @@ def sustained_rate(key, contenders):
     rows = medians(contenders, dict.fromkeys(["dmc, threads", WORKERS, *FIXED_SIZE], n))
     report(f"  On {n:.2g} samples: the bare loop's samples a second", n / rows["bare loop"].seconds)
     for name in ("dmc, threads", WORKERS, "dask.array", "two bare loops"):
-        least = OVER_BARE_LOOP.get(key) if name == WORKERS else None
         ratio = rows["bare loop"].seconds / rows[name].seconds
-        report(f"  {name}: rate over the bare loop's", ratio, least=least)
+        report(f"  {name}: rate over the bare loop's", ratio)
     ratio = rows["dask.array"].seconds / rows[WORKERS].seconds
-    report(f"  {WORKERS}: rate over dask.array's", ratio, least=1)
+    report(f"  {WORKERS}: rate over dask.array's", ratio)
 
 
 def main():

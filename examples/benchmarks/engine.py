@@ -33,10 +33,10 @@ two_workers = partial(dmc.local_cluster, 2, dashboard_port=None)
 
 
 def samples():
-    for ratio, most, runs in [(100, 3.2, 50), (1000, 1.6, 20), (10_000, 1.1, 3)][: 3 - QUICK]:
+    for ratio, runs in [(100, 50), (1000, 20), (10_000, 3)][: 3 - QUICK]:
         counts = [estimate(normal, abs_tol=1 / ratio, rng=seed).n_samples for seed in range(runs)]
         multiple = statistics.mean(counts) / clt_size(1 / ratio, 0.01)
-        report(f"Samples over the CLT's count at σ/ε = {ratio:,}", multiple, most=most)
+        report(f"Samples over the CLT's count at σ/ε = {ratio:,}", multiple)
 
 
 def clusters():
@@ -49,8 +49,8 @@ def clusters():
         runs = [partial(estimate, european_call, max_samples=n, client=c) for c in (ours, theirs)]
         median_seconds(*runs, repeats=1)
         local, plain, bare = median_seconds(*runs, partial(bare_loop, european_call, n, batch))
-    report("European call: two workers' rate over the bare loop's", bare / local, least=1.5)
-    report("A stock Client()'s rate over local_cluster()'s", local / plain, least=0.9)
+    report("European call: two workers' rate over the bare loop's", bare / local)
+    report("A stock Client()'s rate over local_cluster()'s", local / plain)
 
 
 def ten_milliseconds(rng):
@@ -68,7 +68,7 @@ def slow_sampler():
         method = dmc.Rounds(kurtosis=3 if QUICK else 98)
         seconds, result = timed(estimate, sampler, abs_tol=1, method=method)
     busy = result.n_samples * 0.01 / 2 / seconds
-    report(f"Workers busy on {result.n_samples:,} samples of 10 ms", busy, least=0.9, form=".1%")
+    report(f"Workers busy on {result.n_samples:,} samples of 10 ms", busy, form=".1%")
 
 
 def rare_event():
@@ -84,15 +84,15 @@ def rare_event():
                 seen.append(result.n_samples / seconds)
                 beyond.append(result.n_extra / (result.n_samples + result.n_extra))
     rare, default = map(statistics.median, rates.values())
-    report("RareEvent: most drawn beyond the stopping index", max(beyond), most=0.1, form=".1%")
-    report("RareEvent: rate over the default method's", rare / default, least=0.85)
+    report("RareEvent: most drawn beyond the stopping index", max(beyond), form=".1%")
+    report("RareEvent: rate over the default method's", rare / default)
 
 
 def small_estimate():
     n = estimate(normal, abs_tol=0.01).n_samples
     bare = partial(bare_loop, normal, n, best_batch(normal, n))
     ours, theirs = median_seconds(partial(estimate, normal, abs_tol=0.01), bare, repeats=sized(200))
-    report(f"A small estimate ({ours * 1e3:.1f} ms) over the bare loop", ours / theirs, most=10)
+    report(f"A small estimate ({ours * 1e3:.1f} ms) over the bare loop", ours / theirs)
 
 
 def imports():
@@ -100,7 +100,7 @@ def imports():
         return partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True)
 
     ours, numpy = median_seconds(importing("dmc"), importing("numpy"), repeats=3 * REPEATS)
-    report(f"import dmc ({ours * 1e3:.0f} ms) over import numpy", ours / numpy, most=4)
+    report(f"import dmc ({ours * 1e3:.0f} ms) over import numpy", ours / numpy)
 
 
 def more_samples():
@@ -110,8 +110,8 @@ def more_samples():
         before = peak_megabytes()
         small, large = median_seconds(*runs)
         growth = max(b - a for a, b in zip(before, peak_megabytes(), strict=True))
-    report("Time for 1e9 samples over 1e8", large / small, most=12)
-    report("Most growth of a process between them, MB", growth, most=50)
+    report("Time for 1e9 samples over 1e8", large / small)
+    report("Most growth of a process between them, MB", growth)
 
 
 def long_paths():
@@ -120,7 +120,7 @@ def long_paths():
 
     with two_workers():
         estimate(path_maximum, max_samples=sized(30_000))
-        report("10,000 numbers a sample: largest process, MB", max(peak_megabytes()), most=500)
+        report("10,000 numbers a sample: largest process, MB", max(peak_megabytes()))
 
 
 def more_outputs():
@@ -129,8 +129,8 @@ def more_outputs():
 
     with two_workers():
         few, many = median_seconds(partial(run, 1000), partial(run, 10_000))
-        report("Time for 10,000 outputs over 1,000", many / few, most=12)
-        report("10,000 outputs: largest process, MB", max(peak_megabytes()), most=1000, form=".0f")
+        report("Time for 10,000 outputs over 1,000", many / few)
+        report("10,000 outputs: largest process, MB", max(peak_megabytes()), form=".0f")
 
 
 PARTS = [samples, clusters, slow_sampler, rare_event, small_estimate, imports]

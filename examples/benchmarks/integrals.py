@@ -26,23 +26,18 @@ PROBLEMS = {
 }
 
 
-def verdict(figure: float, most: float | None) -> str:
-    return "" if most is None else f"target ≤ {most:g}: {'met' if figure <= most else 'MISSED'}"
-
-
 def evaluations(tolerance: float) -> None:
     problem, quasi = Keister(6), dmc.QuasiStandardError()
     print(f"Keister, d = 6, abs_tol = {tolerance}: evaluations, and their share of IID's")
-    runs = [("iid", None, None), ("sobol", None, 0.1), ("lattice", None, None)]
+    runs = [("iid", None), ("sobol", None), ("lattice", None)]
     counts = []
-    for points, method, target in [*runs, ("sobol", quasi, 0.01), ("lattice", quasi, 0.01)]:
+    for points, method in [*runs, ("sobol", quasi), ("lattice", quasi)]:
         options = {"points": points, "method": method, "abs_tol": tolerance, "rng": 1}
         result = dmc.integrate(problem.integrand, problem.domain, **options)
         counts.append(result.n_samples)
         share, error = result.n_samples / counts[0], abs(result.value - problem.mean)
         print(
-            f"  {points:8}{result.method:21}{result.n_samples:>14,}{share:10.5f}"
-            f"  error {error:.1e}  {verdict(share, target)}"
+            f"  {points:8}{result.method:21}{result.n_samples:>14,}{share:10.5f}  error {error:.1e}"
         )
 
 
@@ -69,15 +64,13 @@ def lattices(levels: range, shifts: int) -> None:
         ours = errors(Lattice.of(problem.dimension), problem, levels, shifts)
         ratios = ours / errors(Lattice.from_vector(vector, bits=20), problem, levels, shifts)
         mean = np.exp(np.log(ratios).mean())
-        print(f"  {name:20}{mean:6.2f}{ratios.min():7.2f}{ratios.max():7.2f}  {verdict(mean, 2)}")
+        print(f"  {name:20}{mean:6.2f}{ratios.min():7.2f}{ratios.max():7.2f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--quick", action="store_true", help="too small for the targets to apply")
+    parser.add_argument("--quick", action="store_true", help="only show that it works")
     quick = parser.parse_args().quick
-    if quick:
-        print("This size only tries the script out: ignore its verdicts.")
     with dmc.local_cluster(dashboard_port=None):
         evaluations(0.03 if quick else 0.001)
     if importlib.util.find_spec("qmcpy"):

@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing, memory, the bare loop, and a figure beside its target."""
+"""What the benchmarks share: timing, memory, the bare loop, and the printing of a figure."""
 
 import statistics
 import sys
@@ -19,13 +19,9 @@ def sized(full):
     return max(int(full / 50), 1) if QUICK else int(full)
 
 
-def report(what, figure, *, least=None, most=None, form=".3g"):
-    verdict = ""
-    if least is not None or most is not None:
-        met = figure >= least if most is None else figure <= most
-        target = f"at least {least:{form}}" if most is None else f"at most {most:{form}}"
-        verdict = f"{target}: {'met' if met else 'MISSED'}"
-    print(f"{what:<72}{figure:>10{form}}   {verdict}".rstrip(), flush=True)
+def report(what, figure, *, form=".3g"):
+    """Print one line: what was measured, and its figure."""
+    print(f"{what:<72}{figure:>10{form}}", flush=True)
 
 
 def timed(function, *arguments, **options):

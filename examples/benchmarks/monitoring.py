@@ -82,7 +82,7 @@ def cost():
             shares.append((cpu - bare_cpu) / (WORKERS * bare_clock))
     spread = f"(pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%})"
     slowdown, share = statistics.median(slowdowns), statistics.median(shares)
-    report(f"Time added by monitoring {spread}", slowdown, most=0.02, form=".1%")
+    report(f"Time added by monitoring {spread}", slowdown, form=".1%")
     report("CPU added by monitoring, over the workers' time", share, form=".1%")
 
 

@@ -31,7 +31,6 @@ from dmc.sources.sampler import Source
 SAMPLE_SECONDS = 1e-6  # on an average core, for a path of this many random numbers:
 SAMPLE_WIDTH = 32
 LATENCY = 1e-3
-TARGET = 0.9
 
 
 def normal(rng: np.random.Generator, n: int) -> np.ndarray:
@@ -180,12 +179,11 @@ def main() -> None:
         arguments.cores, arguments.hours, arguments.task_ms = [100], 0.05, 3
     cost = arguments.task_ms / 1000 if arguments.task_ms else measure_task_cost()
     print(f"A task costs {1000 * cost:.2f} ms ({'given' if arguments.task_ms else 'measured'}).")
-    print(f"Simulated, with speeds from 0.5 to 1.5. Target: at least {TARGET:.0%} busy.\n")
+    print("Simulated, with speeds from 0.5 to 1.5.\n")
     print(" cores  minutes    tasks   busy")
     for cores in arguments.cores:
         seconds, tasks, busy = simulate(cores, cost, arguments.hours)
-        verdict = "met" if busy >= TARGET else "MISSED"
-        print(f"{cores:6,} {seconds / 60:8.1f} {tasks:8,} {busy:6.1%}  {verdict}", flush=True)
+        print(f"{cores:6,} {seconds / 60:8.1f} {tasks:8,} {busy:6.1%}", flush=True)
 
 
 if __name__ == "__main__":

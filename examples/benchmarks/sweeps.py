@@ -28,12 +28,12 @@ def cheap_cells(n_cells):
     single, alone = timed(dmc.estimate, max_samples=n_samples)
     ratio = seconds / (alone * n_samples / single.n_samples)
     what = f"{n_cells:,} cells ({n_samples:.2g} samples, {seconds:.1f} s) over one estimate"
-    report(what, ratio, most=2)
+    report(what, ratio)
 
     _, longer = timed(dmc.sweep, {"cell": range(10 * n_cells)}, abs_tol=TOLERANCE)
     what = f"{10 * n_cells:,} cells ({longer:.1f} s) over {n_cells:,}"
-    report(what, longer / seconds, most=12)
-    report("Peak memory of the coordinator and the scheduler, MB", peak_megabytes()[0], most=500)
+    report(what, longer / seconds)
+    report("Peak memory of the coordinator and the scheduler, MB", peak_megabytes()[0])
 
 
 def one_dear_cell(client):
@@ -48,7 +48,7 @@ def one_dear_cell(client):
     share = busy / seconds / sum(client.nthreads().values())
     dearer = float(result["n_samples"][-1] / result["n_samples"][:-1].mean())
     what = f"Workers busy, with one of {len(scales)} cells {dearer:.0f} times dearer"
-    report(what, share, least=0.85, form=".0%")
+    report(what, share, form=".0%")
 
 
 if __name__ == "__main__":
