@@ -1,9 +1,31 @@
-"""Numbers, times and tables as people read them."""
+"""Numbers, times, tables and users' text as people read them."""
 
 import html
 import math
+import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+# Persian, the Indic scripts and emoji need these two, which only join or part their neighbours.
+_JOINERS = "\u200c\u200d"
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    r"""Return users' text as one line that a terminal or an SVG file shows and does not obey.
+
+    Control characters are spelt as Python spells them. Text that is longer than `limit` is cut.
+
+    >>> print(printable("red\x1b[31m\nZürich"))
+    red\x1b[31m\nZürich
+    """
+    line = text if limit is None else text[: limit + 1]
+    if not line.isprintable():
+        line = "".join(char if _is_harmless(char) else ascii(char)[1:-1] for char in line)
+    return line if limit is None or len(line) <= limit else line[: max(limit - 3, 0)] + "..."
+
+
+def _is_harmless(char: str) -> bool:
+    return char.isprintable() or char in _JOINERS or unicodedata.category(char) == "Zs"
 
 
 def format_interval(value: float, low: float, high: float) -> tuple[str, str, str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dmc.api.sweep.values import label
 from dmc.cli.files import as_rows
-from dmc.formatting import format_confidence, format_interval
+from dmc.formatting import format_confidence, format_interval, printable
 
 if TYPE_CHECKING:
     import xarray
@@ -19,9 +19,9 @@ def sweep_text(result: "xarray.Dataset", most_rows: int | None) -> str:
     shown = frame[:most_rows]
     names = [name for name in frame if name in result.coords]
     columns = zip(*(shown[name].to_numpy() for name in [*names, *_RESULTS]), strict=True)
-    rows = [[*names, "value", "low", "high", "samples", "status"]]
+    rows = [[*map(printable, names), "value", "low", "high", "samples", "status"]]
     for row in columns:
-        rows.append([*map(_printable, row[: len(names)]), *_result(*row[len(names) :])])
+        rows.append([*map(_shown, row[: len(names)]), *_result(*row[len(names) :])])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in rows]
     if hidden := len(frame) - len(shown):
@@ -38,10 +38,10 @@ def _result(
     return [*format_interval(value, low, high), f"{n_samples:,}", status + doubt]
 
 
-def _printable(value: object) -> str:
-    """A table's text must not move the cursor or colour the terminal."""
+def _shown(value: object) -> str:
+    """Quotes mark text whose control characters are spelt out, so that no terminal obeys them."""
     text = label(value)
-    return text if text.isprintable() else repr(text)
+    return text if printable(text) == text else f"'{printable(text)}'"
 
 
 def _notes(result: "xarray.Dataset") -> list[str]:
