@@ -1,15 +1,17 @@
 """What a batch must be before it is averaged. A fault is an error: no sample is ever dropped."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from dmc.errors import SampleError
 from dmc.reductions.moments import Moments
+from dmc.sampling import shapes
 from dmc.values import Samples, every
 
-_LARGEST = 1e300  # leaves room for sums and differences
+_LARGEST = 1e300  # This leaves room for sums and differences.
 
 
 def as_samples(returned: Any, n: int, shape: tuple[int, ...] | None) -> Samples:
@@ -18,12 +20,12 @@ def as_samples(returned: Any, n: int, shape: tuple[int, ...] | None) -> Samples:
     if samples.dtype.kind not in "biuf":
         raise SampleError(_not_real(samples))
     if samples.ndim not in (1, 2) or len(samples) != n or not samples.size:
-        raise SampleError(
-            f"Asked for {n} samples, the sampler returned shape {samples.shape}. "
-            f"Return shape ({n},), or ({n}, k) for k outputs. {_shape_hint(samples, n)}".strip()
-        )
-    if shape is not None and samples.shape[1:] != shape:
-        raise changed_shape(shape, samples.shape[1:])
+        raise shapes.wrong_shape(returned, samples.shape, n)
+    if shape is None:
+        shapes.check_width(samples.size // n)
+    elif samples.shape[1:] != shape:
+        follows_n = bool(shape) and samples.shape == (n, n)
+        raise shapes.broadcast(n) if follows_n else changed_shape(shape, samples.shape[1:])
     return samples if samples.itemsize <= 8 else samples.astype(float)
 
 
@@ -34,29 +36,32 @@ def changed_shape(before: tuple[int, ...], now: tuple[int, ...]) -> SampleError:
     )
 
 
-def check_finite(samples: Samples, moments: Moments) -> None:
+def check_finite(samples: Samples, moments: Moments, names: Sequence[str] = ()) -> None:
     """A bad sample shows in the moments, so good batches cost no pass of their own."""
     if every(abs(moments.mean) + moments.spread < _LARGEST):
         return
     if np.isfinite(samples).all():
+        largest = np.abs(samples) == np.abs(samples).max()
         raise SampleError(
-            f"{_culprit(samples, np.abs(samples) == np.abs(samples).max())}, which is too large "
-            "to add up. Scale the samples down, below 1e300."
+            f"{_culprit(samples, largest, names)}, which is too large to add up. "
+            "Scale the samples down, below 1e300."
         )
     raise SampleError(
-        f"{_culprit(samples, ~np.isfinite(samples))}. Dropping it would bias the mean: make the "
-        "sampler return a finite number for every draw."
+        f"{_culprit(samples, ~np.isfinite(samples), names)}. Dropping it would bias the mean: "
+        "make the sampler return a finite number for every draw."
     )
 
 
-def check_range(samples: Samples, low: float, high: float, note: str) -> None:
+def check_range(
+    samples: Samples, low: float, high: float, note: str, names: Sequence[str] = ()
+) -> None:
     if samples.dtype == bool and low <= 0 and high >= 1:
         return
     # A float32 sample is compared with the bounds at its own precision, as NumPy does.
     with np.errstate(over="ignore"):
         if samples.min() >= low and (high == math.inf or samples.max() <= high):
             return
-        culprit = _culprit(samples, (samples < low) | (samples > high))
+        culprit = _culprit(samples, (samples < low) | (samples > high), names)
     raise SampleError(
         f"{culprit}, outside the method's range [{low:g}, {high:g}].{note} Declare the true range, "
         "or use dmc.Rounds(), which needs none."
@@ -72,6 +77,9 @@ def repeated_batches() -> SampleError:
 
 def _to_array(returned: Any) -> Samples:
     parts = returned if isinstance(returned, list | tuple) else [returned]
+    if parts is returned and parts and isinstance(parts[0], list | tuple | np.ndarray):
+        # A sample that is far too wide is refused before it is copied.
+        shapes.check_width(np.size(parts[0]) if isinstance(parts[0], np.ndarray) else len(parts[0]))
     for row, part in enumerate(parts):
         if hasattr(part, "mask") and np.ma.is_masked(part):
             first = np.argwhere(np.atleast_1d(np.ma.getmaskarray(part)))[0]
@@ -84,7 +92,8 @@ def _to_array(returned: Any) -> Samples:
         return np.asarray(returned)
     except (ValueError, TypeError) as error:
         raise SampleError(
-            f"The sampler's result is not an array of shape (n,) or (n, k): {error}"
+            f"The sampler's result is not an array of shape (n,) or (n, k): {error} For several "
+            "outputs return np.column_stack([a, b]), where each has one number for each sample."
         ) from None
 
 
@@ -103,19 +112,14 @@ def _not_real(samples: Samples) -> str:
     return f"{found}. Return real numbers or bools, converted with .astype(float) if need be."
 
 
-def _shape_hint(samples: Samples, n: int) -> str:
-    if samples.ndim == 0:
-        return "If it makes one sample a call, write it as f(rng) and pass dmc.vectorize(f)."
-    if samples.ndim == 2 and samples.shape[1] == n:
-        return "Outputs are columns: use np.column_stack, or transpose."
-    return "Use .reshape(n, -1)." if samples.ndim > 2 and len(samples) == n else ""
-
-
-def _culprit(samples: Samples, faulty: Samples) -> str:
+def _culprit(samples: Samples, faulty: Samples, names: Sequence[str] = ()) -> str:
     index = np.argwhere(faulty)[0]
-    return f"{_place(index)} is {samples[tuple(index)]!s}"
+    return f"{_place(index, names)} is {samples[tuple(index)]!s}"
 
 
-def _place(index: Any) -> str:
-    output = f"Output {index[1]} of sample" if len(index) > 1 else "Sample"
+def _place(index: Any, names: Sequence[str] = ()) -> str:
+    column = index[1] if len(index) > 1 else 0
+    if names and column < len(names):
+        return f"Output {names[column]!r} of sample {index[0]} of a batch"
+    output = f"Output {column} of sample" if len(index) > 1 else "Sample"
     return f"{output} {index[0]} of a batch"

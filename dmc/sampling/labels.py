@@ -1,0 +1,76 @@
+"""The containers that name their values: dicts, tables, named tuples, records and dataclasses."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dmc.errors import SampleError
+
+# The keys, and the values in the same order: a column each for a batch, a number each for a sample.
+Labelled = tuple[Sequence[Any], Any]
+
+
+def labelled_batch(returned: Any) -> Labelled | None:
+    """The keys and columns of a whole batch, or None if it has no names."""
+    if _is_table(returned):
+        return _table(returned)
+    return _fields(returned)
+
+
+def labelled_sample(sample: Any) -> Labelled | None:
+    """The keys and numbers of one sample, or None if it has no names."""
+    if fields := _fields(sample):
+        return fields
+    if _is_table(sample):
+        return _only_row(sample)
+    if _is_series(sample):
+        # Numbers in an index are usually the rows that happened to be picked, and not names.
+        keys = sample.index.tolist()
+        is_named = all(isinstance(key, str | tuple) for key in keys)
+        return (keys, sample.tolist()) if is_named else None
+    return None
+
+
+def _fields(thing: Any) -> Labelled | None:
+    if isinstance(thing, Mapping):
+        return tuple(thing), thing.values()
+    if isinstance(thing, tuple):
+        return (thing._fields, thing) if hasattr(thing, "_fields") else None
+    if isinstance(thing, np.ndarray | np.void):
+        keys = thing.dtype.names
+        return None if keys is None else (keys, [thing[key] for key in keys])
+    if dataclasses.is_dataclass(thing) and not hasattr(thing, "__array__"):
+        keys = tuple(field.name for field in dataclasses.fields(thing))
+        return keys, [getattr(thing, key) for key in keys]
+    return None
+
+
+def _is_table(thing: Any) -> bool:
+    """Tables are known by their manners, so that pandas need not be imported."""
+    return hasattr(type(thing), "columns") and hasattr(type(thing), "to_numpy")
+
+
+def _is_series(thing: Any) -> bool:
+    return hasattr(type(thing), "iloc") and thing.ndim == 1
+
+
+def _table(table: Any) -> Labelled | None:
+    keys = table.columns.tolist() if hasattr(table.columns, "tolist") else list(table.columns)
+    if all(isinstance(key, numbers.Integral) and key == i for i, key in enumerate(keys)):
+        return None
+    types = set(table.dtypes)
+    if len(types) == 1 and isinstance(types.pop(), np.dtype):
+        return keys, table.to_numpy().T  # This is much quicker than taking each column.
+    return keys, (table[key] for key in keys)
+
+
+def _only_row(table: Any) -> Labelled | None:
+    if len(table) != 1:
+        raise SampleError(
+            f"One sample is a table of {len(table)} rows. Reduce it to one number for each output, "
+            "as table.mean() or table.sum() does."
+        )
+    return list(table.columns), table.to_numpy()[0]
