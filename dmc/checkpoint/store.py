@@ -1,7 +1,7 @@
 """The checkpoint file: an SQLite database with a header and one JSON record for each cell.
 
-SQLite makes each save atomic and keeps a second run out. It does not notice every kind of damage,
-so the file also carries a checksum of all its content. docs/long-runs.md describes the format.
+SQLite makes each save atomic. It does not notice every kind of damage, so the file also carries a
+checksum of all its content. docs/long-runs.md describes the format.
 """
 
 import base64
@@ -11,12 +11,15 @@ import json
 import os
 import secrets
 import sqlite3
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dmc import errors
+from dmc.checkpoint.locking import connect, locked
 from dmc.errors import CheckpointError
 
 FORMAT_VERSION = 1
@@ -41,18 +44,23 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], header: dict[str, Any]) -> None:
         self.name = os.fspath(path)
-        # Absolute, so that a later change of directory moves nothing.
+        # The path is made absolute, because the sampler may change the working directory.
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
         with self._explaining("written"):
             self.is_new = not self._path.exists() and _create(self._path, _encode(header))
         with self._explaining("opened"), contextlib.ExitStack() as on_failure:
             self._check_kind()
-            self._database = on_failure.enter_context(_connect(self._path, "mode=rw"))
-            # This mode keeps the lock between transactions; the system frees it if we are killed.
-            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            self._database.executescript("BEGIN EXCLUSIVE; ROLLBACK")
-            self.header = self._read_verified_header()
-            on_failure.pop_all()
+            why_unlocked = on_failure.enter_context(locked(self._path))
+            self._database = on_failure.enter_context(connect(self._path, "mode=rw"))
+            if why_unlocked is None:
+                # In this mode SQLite trusts its cache, and on Windows keeps its lock between saves.
+                self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
+                self._database.executescript("BEGIN EXCLUSIVE; ROLLBACK")
+            self.header, checksum = self._read_verified_header()
+            self._checksums = {checksum}  # Any other in the file shows that another run wrote.
+            if why_unlocked is not None:
+                self._warn_unlocked(why_unlocked)
+            self._opened = on_failure.pop_all()
 
     def check_writable(self) -> None:
         """Try a write and take it back, so that a run does not start if it could not save."""
@@ -72,14 +80,18 @@ class Store:
         with self._explaining("written"), self._database:
             self._database.execute("BEGIN")
             (checksum,) = self._database.execute("SELECT checksum FROM run").fetchone()
+            if checksum not in self._checksums:  # This happens only where nothing can be locked.
+                raise self._in_use()
+            before = checksum
             for key, record in records:
                 old, new = self._text(key), _encode(record)
                 checksum ^= _digest(key, new) ^ (0 if old is None else _digest(key, old))
                 self._database.execute("REPLACE INTO cells VALUES (?, ?)", (key, new))
             self._database.execute("UPDATE run SET checksum = ?", (checksum,))
+            self._checksums = {before, checksum}  # The commit may yet fail.
 
     def close(self) -> None:
-        self._database.close()
+        self._opened.close()
 
     def discard(self) -> None:
         """Close the file and delete it."""
@@ -88,6 +100,19 @@ class Store:
 
     def refusal(self, reason: str) -> CheckpointError:
         return CheckpointError(f"The checkpoint {self.name} {reason}. {_UNTOUCHED}")
+
+    def _in_use(self) -> CheckpointError:
+        return CheckpointError(
+            f"The checkpoint {self.name} is in use by another run. "
+            "Wait for that run or stop it, or give another path."
+        )
+
+    def _warn_unlocked(self, reason: str) -> None:
+        message = (
+            f"The file system cannot lock the checkpoint {self.name} ({reason}). The run is saved "
+            "all the same, but start no second run on this file while it lasts."
+        )
+        warnings.warn(message, errors.Warning, stacklevel=2)
 
     def _text(self, key: str) -> str | None:
         row = self._database.execute("SELECT record FROM cells WHERE key = ?", (key,)).fetchone()
@@ -102,7 +127,7 @@ class Store:
             raise self.refusal("is an empty file")
         # An ordinary connection would finish another program's pending transaction, and so change
         # its file. `writable_schema` lets us read the marks of a file killed while it grew.
-        with _connect(self._path, "mode=ro&immutable=1") as database:
+        with connect(self._path, "mode=ro&immutable=1") as database:
             database.execute("PRAGMA writable_schema = ON")
             (application,) = database.execute("PRAGMA application_id").fetchone()
             (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -114,7 +139,7 @@ class Store:
                 f"to version {FORMAT_VERSION}. It was left as it is: upgrade dmc to resume it."
             )
 
-    def _read_verified_header(self) -> dict[str, Any]:
+    def _read_verified_header(self) -> tuple[dict[str, Any], int]:
         (verdict,) = self._database.execute("PRAGMA integrity_check(1)").fetchone()
         runs = self._database.execute("SELECT header, checksum FROM run").fetchall()
         if verdict != "ok" or len(runs) != 1:
@@ -125,7 +150,7 @@ class Store:
             checksum ^= _digest(key, record)
         if checksum != expected:
             raise self.refusal("is damaged (its checksum is wrong)")
-        return json.loads(header)
+        return json.loads(header), checksum
 
     @contextlib.contextmanager
     def _explaining(self, verb: str) -> Iterator[None]:
@@ -136,11 +161,8 @@ class Store:
 
     def _explain(self, error: Exception, verb: str) -> CheckpointError:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code == sqlite3.SQLITE_BUSY:
-            return CheckpointError(
-                f"The checkpoint {self.name} is in use by another run. "
-                "Wait for that run or stop it, or give another path."
-            )
+        if code == sqlite3.SQLITE_BUSY or isinstance(error, BlockingIOError):
+            return self._in_use()
         if code == sqlite3.SQLITE_NOTADB:
             return self.refusal("is not a file of dmc's, or is damaged")
         if not isinstance(error, OSError) and code not in _FAULTS_OF_THE_DISK:
@@ -156,14 +178,11 @@ _FAULTS_OF_THE_DISK = {
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_FULL,
     sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_NOLFS,
     sqlite3.SQLITE_PERM,
+    sqlite3.SQLITE_PROTOCOL,
     sqlite3.SQLITE_READONLY,
 }
-
-
-def _connect(path: Path, options: str) -> contextlib.closing[sqlite3.Connection]:
-    address = f"{path.as_uri()}?{options}"
-    return contextlib.closing(sqlite3.connect(address, uri=True, timeout=0.2, isolation_level=None))
 
 
 def _create(path: Path, header: str) -> bool:
@@ -171,7 +190,7 @@ def _create(path: Path, header: str) -> bool:
     draft = path.with_name(f".dmc-{secrets.token_hex(8)}.tmp")
     draft.touch(exist_ok=False)
     try:
-        with _connect(draft, "mode=rw") as database:
+        with connect(draft, "mode=rw") as database:
             database.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
             database.execute("INSERT INTO run VALUES (?, ?)", (header, _digest("", header)))
             database.commit()
@@ -180,10 +199,10 @@ def _create(path: Path, header: str) -> bool:
         # The journal of a killed run whose checkpoint was deleted would be applied to this one.
         Path(f"{path}-journal").unlink(missing_ok=True)
         try:
-            os.link(draft, path)  # unlike a rename, this never replaces a file
+            os.link(draft, path)  # Unlike a rename, this never replaces a file.
         except FileExistsError:
             return False
-        except OSError:  # a file system without hard links
+        except OSError:  # The file system has no hard links.
             draft.rename(path)
         return True
     finally:

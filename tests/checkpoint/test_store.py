@@ -1,19 +1,26 @@
 """The file: what it keeps, what it refuses, and that a refused file stays as it was."""
 
 import contextlib
+import errno
+import os
 import random
 import resource
+import shutil
 import sqlite3
 import subprocess
 import sys
 import time
+from pathlib import PureWindowsPath
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dmc.checkpoint.locking import address_of
 from dmc.checkpoint.store import Store
 from dmc.errors import CheckpointError
+from tests.conftest import run_python
+from tests.processes import running
 
 HEADER = {"seed": "7"}
 RECORDS = {f"cell {i}": {"journal": [i, "x" * 150]} for i in range(8)}
@@ -128,10 +135,76 @@ def test_a_file_in_use_is_refused_here_and_in_another_process(path, tmp_path):
     with opened(path):
         with pytest.raises(CheckpointError, match="in use by another run"):
             Store(tmp_path / "alias", HEADER)
-        # The failed attempt above must not have released the lock.
+        shutil.copy(path, tmp_path / "backup")
+        # Neither the failed attempt nor the copy may have released the lock.
         other = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert "in use by another run" in other.stderr
-    assert content(path) == (HEADER, RECORDS)
+    assert content(path) == content(tmp_path / "backup") == (HEADER, RECORDS)
+
+
+def test_other_users_of_sqlite_and_a_run_keep_each_other_out(path):
+    with contextlib.closing(sqlite3.connect(path, timeout=0)) as database:
+        with opened(path), pytest.raises(sqlite3.OperationalError, match="locked"):
+            database.execute("SELECT * FROM run")
+        script = "import sys; from dmc.checkpoint.store import Store; Store(sys.argv[1], {})"
+        database.execute("BEGIN EXCLUSIVE")
+        assert "in use by another run" in run_python("-c", script, path).stderr
+
+
+def test_a_forked_process_does_not_keep_the_lock_of_a_killed_run(path):
+    script = (
+        "import os, sys, time; from dmc.checkpoint.store import Store;"
+        "store = Store(sys.argv[1], {}); os.fork() or print(flush=True); time.sleep(600)"
+    )
+    with running([sys.executable, "-c", script, path], stdout=subprocess.PIPE) as run:
+        run.stdout.readline()
+        run.kill()
+        run.wait()
+        assert content(path) == (HEADER, RECORDS)
+
+
+NO_LOCKS = """
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+int flock(int file, int operation) { errno = REASON; return -1; }
+int fcntl(int file, int command, void *argument) {
+    if ((command >= 5 && command <= 7) || (command >= 36 && command <= 38)) return flock(file, 0);
+    return ((int (*)(int, int, void *)) dlsym(RTLD_NEXT, "fcntl"))(file, command, argument);
+}
+int fcntl64(int file, int command, void *argument) { return fcntl(file, command, argument); }
+"""
+TWO_RUNS = """
+import sys
+from dmc.checkpoint.store import Store
+first = Store(sys.argv[1], {"seed": "7"})
+first.check_writable()
+first.save([("a", 1)])
+second = Store(sys.argv[1], {})
+first.save([("a", second.get("a") + 1)])
+second.save([("a", 0)])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
+@pytest.mark.parametrize("reason", [errno.ENOLCK, errno.ENOSYS])
+def test_a_file_system_without_locks_works_and_a_second_writer_is_stopped(tmp_path, reason):
+    library = tmp_path / "no_locks.so"
+    build = ["cc", "-shared", "-fPIC", f"-DREASON={reason}", "-xc", "-", "-o", library]
+    subprocess.run(build, input=NO_LOCKS, text=True, check=True)
+    said = run_python("-c", TWO_RUNS, tmp_path / "run", env={"LD_PRELOAD": str(library)}).stderr
+    assert f"cannot lock the checkpoint {tmp_path / 'run'} ({os.strerror(reason)})" in said
+    assert "in use by another run" in said.splitlines()[-1]
+    assert content(tmp_path / "run", ["a"]) == (HEADER, {"a": 2})
+
+
+@pytest.mark.parametrize(
+    "name", [r"\\server\share\a run?#%.dmc", r"\\?\UNC\server\share\é.dmc", r"C:\runs\a.dmc"]
+)
+def test_sqlite_is_given_a_windows_path_as_it_is(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)  # Here the whole path is the name of one file.
+    sqlite3.connect(address_of(PureWindowsPath(name), "mode=rwc"), uri=True).close()
+    assert os.listdir() == [name]
 
 
 def test_unusable_paths_are_named(path):
