@@ -16,7 +16,7 @@ from dmc.monitor import wording
 from dmc.monitor.snapshot import Snapshot
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from dmc.monitor.dashboard.channel import Client
 
 Observer = Callable[[Snapshot], object]
 
@@ -60,7 +60,7 @@ def page_link(client: Client | None) -> str | None:
         from dmc.monitor.dashboard.channel import channel_of
 
         return channel_of(client).link(_LINK_TIMEOUT)
-    except Exception:  # The run's one warning will say why.
+    except Exception:  # The run will meet the same error, and warn of it once.
         return None
 
 

@@ -22,14 +22,14 @@ _MOST_WAITING = 1000
 
 
 class Channel:
-    """One for each client. Its state changes only on the client's event loop."""
+    """Each client has one channel, whose state changes only on the client's event loop."""
 
     def __init__(self, client: Client) -> None:
         self.failure: Exception | None = None
         self.failure_told = False
         self._client = weakref.proxy(client)
         self._waiting: deque[str] = deque(maxlen=_MOST_WAITING)
-        self._stream: BatchedSend | None = None  # one whose scheduler has the plugin
+        self._stream: BatchedSend | None = None  # It is set once its scheduler has the plugin.
         self._installing: asyncio.Future[None] | None = None
 
     def send(self, report: str) -> None:
@@ -52,9 +52,9 @@ class Channel:
         if self._stream is None or not status_page:
             return None
         scheduler = self._client.scheduler
-        return page_address(
-            status_page, scheduler.address, await scheduler.dmc_dashboard_interface()
-        )
+        interface = await scheduler.dmc_dashboard_interface()
+        port = (await scheduler.identity())["services"].get("dashboard")
+        return page_address(status_page, scheduler.address, interface, port)
 
     def _post(self, report: str) -> None:
         self._waiting.append(report)
@@ -87,11 +87,16 @@ class Channel:
                 self._stream.send({"op": OPERATION, "report": self._waiting.popleft()})
 
 
-def page_address(status_page: str, scheduler: str, interface: str) -> str:
-    """Dask's link names the scheduler's host, even if the dashboard listens on loopback alone."""
+def page_address(status_page: str, scheduler: str, interface: str, port: int | None = None) -> str:
+    """The address of dmc's page, with a hint if it can be reached only through an SSH tunnel.
+
+    Dask's link names the scheduler's host even if the dashboard listens on loopback alone, at
+    `interface` and `port`. A link with another host or port, or with no port, leads to a proxy.
+    """
     url, host = urlsplit(status_page), urlsplit(scheduler).hostname
     url = url._replace(path=url.path.rstrip("/").removesuffix("/status") + "/dmc")
-    if interface != "127.0.0.1" or url.hostname != host or host in (interface, "localhost"):
+    is_proxy = url.hostname != host or url.port is None or port not in (None, url.port)
+    if is_proxy or interface != "127.0.0.1" or host in (interface, "localhost"):
         return url.geturl()
     local = f"{interface}:{url.port}"
     tunnel = f"ssh -L {url.port}:{local} {host}"
