@@ -16,11 +16,11 @@ import itertools
 import linecache
 import sys
 import warnings
-from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
 from dmc.checkpoint.fingerprint.data import digest, plain_text
+from dmc.sources.scanning import instructions, nested_code
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
@@ -47,18 +47,11 @@ def code_digests(function: FunctionType) -> list[str]:
     return [f"source {min(matches)[1]}", *digests] if matches else digests
 
 
-def nested_code(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from nested_code(constant)
-
-
 def global_names(code: CodeType) -> set[str]:
     return {
         step.argval
         for inner in nested_code(code)
-        for step in dis.get_instructions(inner)
+        for step in instructions(inner)
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     }
 
@@ -68,27 +61,14 @@ def names_used_whole(code: CodeType) -> set[str]:
     return {
         step.argval
         for inner in nested_code(code)
-        for step, following in itertools.pairwise(_steps(inner))
+        for step, following in itertools.pairwise(instructions(inner))
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
         and following.opname not in ("LOAD_ATTR", "LOAD_METHOD")
     }
 
 
-def imported_names(code: CodeType) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each import inside the code: the module, with its leading dots, and the names taken."""
-    for inner in nested_code(code):
-        steps = _steps(inner)
-        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME":
-                yield "." * level.argval + step.argval, names.argval or ()
-
-
-def _steps(code: CodeType) -> list[dis.Instruction]:
-    return [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
-
-
 def _bytecode_digest(code: CodeType) -> str:
-    steps = _steps(code)
+    steps = instructions(code)
     position = functools.partial(bisect.bisect_left, [step.offset for step in steps])
 
     def operand(step: dis.Instruction) -> Any:
@@ -137,7 +117,8 @@ def _index_by_first_line(tree: ast.AST) -> dict[tuple[int, str], tuple[int, Defi
     for node in ast.walk(tree):
         if isinstance(node, ast.Lambda):
             line = node.lineno
-            if (line, "<lambda>") in nodes:  # a line of its own tells it from its neighbour
+            if (line, "<lambda>") in nodes:
+                # Code is matched to its tree by line, so a line's second lambda gets a new one.
                 node.lineno = node.end_lineno = _BEYOND_ANY_FILE + len(nodes)
                 node.col_offset = 0
             nodes[node.lineno, "<lambda>"] = line, node

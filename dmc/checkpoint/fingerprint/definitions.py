@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 from dmc.checkpoint.fingerprint import code
 from dmc.checkpoint.fingerprint.origin import Origins, library_name
+from dmc.sources.scanning import imports_in, names_in
 
-# What a thing is, as one text or as alternatives, and its parts by name.
+# A text that says what a thing is (or several, of which one must match), and its parts by name.
 Description = tuple[str | list[str], dict[str, Any]]
 
 _BOOKKEEPING = {"_abc_impl", "_is_protocol", "_is_runtime_protocol"}
@@ -41,7 +42,7 @@ def describe_function(function: FunctionType, origins: Origins) -> Description:
     }
     used |= _captured(function) | dict(_imports(function, origins))
     used |= {f".{name}": v for name, v in vars(function).items() if not _is_dunder(name)}
-    names = frozenset(n for inner in code.nested_code(function.__code__) for n in inner.co_names)
+    names = names_in(function.__code__)
     for name in used.keys() - code.names_used_whole(function.__code__):
         if isinstance(used[name], ModuleType):
             used[name] = UsedModule(used[name], names)
@@ -99,7 +100,7 @@ def _functions_of(member: Any) -> Any:
 def _captured(function: FunctionType) -> dict[str, Any]:
     values = {}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not assigned yet
+        with contextlib.suppress(ValueError):  # The variable has no value yet.
             values[name] = cell.cell_contents
     return values
 
@@ -113,7 +114,8 @@ def _defaults(function: FunctionType) -> dict[str, Any]:
 
 def _imports(function: FunctionType, origins: Origins) -> Iterator[tuple[str, ModuleType]]:
     """The user's modules that the function imports when it runs."""
-    for written, taken in code.imported_names(function.__code__):
+    for module, taken, level in imports_in(function.__code__):
+        written = "." * level + module
         # If an import fails here, the sampler either copes or reports it itself.
         with contextlib.suppress(Exception):
             name = importlib.util.resolve_name(written, function.__globals__.get("__package__"))

@@ -28,7 +28,7 @@ def describe_object(thing: Any, origins: Origins) -> Description:
         return "a stream or a lock", {}
     try:
         return _as_pickled(thing, origins)
-    except Exception:  # pickling refuses with errors of every kind
+    except Exception:  # Pickling refuses an object with errors of every kind.
         return OPAQUE + type(thing).__name__, {}
 
 
@@ -41,7 +41,7 @@ def _wrapper(thing: Any) -> Description | None:
     if isinstance(thing, enum.Enum):
         return f"member {thing.name}", {"class": type(thing), ".value": thing.value}
     if type(thing).__module__.startswith("numba."):
-        compiled = getattr(thing, "_dispatcher", thing)  # that of `numba.vectorize`
+        compiled = getattr(thing, "_dispatcher", thing)  # `numba.vectorize` wraps a dispatcher.
         if function := getattr(compiled, "py_func", None) or getattr(thing, "_pyfunc", None):
             fastmath = getattr(compiled, "targetoptions", {}).get("fastmath", False)
             return "compiled by Numba", {"function": function, "fastmath": fastmath}
@@ -75,12 +75,13 @@ def _of_dmc(thing: Any) -> Description | None:
 
 
 def _of_numpy(thing: Any) -> Description | None:
-    if thing is np.random.mtrand._rand:  # seeded afresh in each process; SciPy's laws all hold it
+    # Every SciPy distribution holds this generator, whose state differs in each process.
+    if thing is np.random.mtrand._rand:
         return "NumPy's global generator", {}
     if isinstance(thing, np.vectorize):
         return "numpy.vectorize", {"function": thing.pyfunc, ".otypes": thing.otypes}
     if isinstance(thing, np.ufunc):
-        made = thing.__name__.endswith("(vectorized)")  # `frompyfunc` hides its function
+        made = thing.__name__.endswith("(vectorized)")  # `frompyfunc` hides its function.
         return (OPAQUE if made else "ufunc ") + thing.__name__, {}
     if type(thing) is np.ndarray:
         return f"array of objects {thing.shape}", {"items": thing.ravel().tolist()}
@@ -131,7 +132,7 @@ def _as_pickled(thing: Any, origins: Origins) -> Description:
     kind = type(thing)
     reducer = copyreg.dispatch_table.get(kind)
     recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)
-    if isinstance(recipe, str):  # pickled by name, as compiled functions are
+    if isinstance(recipe, str):  # It is pickled by name, as compiled functions are.
         return library_name(thing) if hasattr(thing, "__name__") else recipe, {}
     maker, arguments = recipe[:2]
     state, items, pairs = (*recipe[2:], None, None, None)[:3]

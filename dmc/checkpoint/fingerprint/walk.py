@@ -73,7 +73,7 @@ def _walk(
 ) -> Iterator[tuple[str, str | list[str]]]:
     """Breadth first, so that a long chain of objects needs no deep recursion."""
     queue = deque([(called, root)])
-    seen: dict[Any, tuple[str, Any]] = {}  # holds each thing, so that its id is not used again
+    seen: dict[Any, tuple[str, Any]] = {}  # Holding each thing keeps its id from being reused.
     while queue:
         name, thing = queue.popleft()
         if (plain := plain_text(thing)) is not None:
@@ -100,11 +100,11 @@ def _describe(thing: Any, origins: Origins, into_sets: bool) -> Description:
     if isinstance(thing, type):
         return definitions.describe_class(thing, origins)
     if type(thing) in (set, frozenset):
-        # A set's own order depends on addresses, so sort by a glance at each member.
-        def glance(member: Any) -> str:
+        # A set's own order depends on addresses, so sort by the first parts of each member.
+        def first_parts(member: Any) -> str:
             return repr(list(itertools.islice(_walk(member, "", origins, into_sets=False), 50)))
 
-        return "set", {"members": sorted(thing, key=glance)} if into_sets else {}
+        return "set", {"members": sorted(thing, key=first_parts)} if into_sets else {}
     return describe_object(thing, origins)
 
 

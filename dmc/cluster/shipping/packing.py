@@ -15,10 +15,11 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from dmc.cluster.shipping.source_lines import Origin, origin_of, with_origin
-from dmc.cluster.shipping.user_modules import Importer, imported_in_body, is_users, nested_code
+from dmc.cluster.shipping.user_modules import Importer, imported_in_body, is_users
 from dmc.cluster.shipping.wrappers import reduce_wrapper
 from dmc.engine.versions import PYTHON, dmc_build
 from dmc.errors import ClusterError, SettingTypeError
+from dmc.sources.scanning import names_in
 
 # cloudpickle has one registry of by-value modules for the whole process.
 _REGISTRY_LOCK = threading.RLock()
@@ -160,7 +161,7 @@ class _Pickler(cloudpickle.Pickler):
         """cloudpickle's reduction, with shared globals and the modules that the body imports."""
         _, _, state, _, _, set_state = reduced
         code = function.__code__
-        self.names_in_code.update(name for part in nested_code(code) for name in part.co_names)
+        self.names_in_code |= names_in(code)
         arguments = (code, origin_of(code), self._namespace(function.__globals__))
         # Numba cannot link a recursive function whose module is not in sys.modules.
         home = "__main__" if id(function) in self._compiled else function.__module__

@@ -8,12 +8,12 @@ import os
 from types import CodeType
 from typing import NamedTuple
 
-from dmc.cluster.shipping.user_modules import nested_code
+from dmc.sources.scanning import nested_code
 
 
 class Origin(NamedTuple):
     filename: str
-    lines: dict[int, str]  # the function's own: the rest of its file stays private
+    lines: dict[int, str]  # Only the function's own travel, so the rest of its file stays private.
 
 
 def origin_of(code: CodeType) -> Origin:

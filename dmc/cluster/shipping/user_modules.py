@@ -1,17 +1,13 @@
 """Tell the user's own modules, which workers cannot import, from installed ones."""
 
-import dis
 import functools
 import importlib.util
 import sys
-import sysconfig
-from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
 from typing import Any
 
-# The arguments of an import statement: module, names after `import`, leading dots.
-Import = tuple[str, tuple[str, ...], int]
+from dmc.sources.scanning import Import, Place, imports_in, place_of
 
 
 def is_users(module: object) -> bool:
@@ -26,35 +22,24 @@ def is_users(module: object) -> bool:
 @functools.cache
 def _is_users_location(name: str, location: str | None) -> bool:
     package = name.partition(".")[0]
-    if not location or package == "dmc":
+    if not location or place_of(package, location) is not Place.LOOSE:
         return False
     path = Path(location).resolve()
     if path.suffix != ".py" and not path.is_dir():
         return False  # Compiled code cannot travel in a pickle.
-    if {"site-packages", "dist-packages"} & set(path.parts):
-        return False
-    if path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()):
-        return False
     # `pip install --target` uses any folder, and leaves its record beside the package.
     roots = (folder.parent for folder in (path, *path.parents) if folder.name == package)
     return not any(any(root.glob(f"{package}-*.dist-info")) for root in roots)
 
 
-def nested_code(code: CodeType) -> Iterator[CodeType]:
-    """The code, and that of the functions, classes and comprehensions inside it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from nested_code(constant)
-
-
 def imported_in_body(function: Any) -> dict[Import, ModuleType]:
     """The user's modules that import statements inside the function would give, imported now."""
     namespace = function.__globals__
-    importer = function.__builtins__.get("__import__", __import__)  # a namedtuple's has none
+    # The methods of a named tuple are made without builtins.
+    importer = function.__builtins__.get("__import__", __import__)
     # A function that was itself shipped here has its modules with it.
     found = dict(importer.modules) if isinstance(importer, Importer) else {}
-    for statement in _import_statements(function.__code__):
+    for statement in imports_in(function.__code__):
         name, names, level = statement
         package = (namespace.get("__package__") or "") if level else name
         if statement in found or not _is_users_package(package.partition(".")[0]):
@@ -64,17 +49,6 @@ def imported_in_body(function: Any) -> dict[Import, ModuleType]:
         except ImportError:
             continue  # The function may expect this; if not, it fails with its own traceback.
     return found
-
-
-@functools.lru_cache(maxsize=4096)
-def _import_statements(code: CodeType) -> tuple[Import, ...]:
-    statements = []
-    for part in nested_code(code):
-        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
-        for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME":
-                statements.append((step.argval, names.argval or (), level.argval))
-    return tuple(statements)
 
 
 def _is_users_package(name: str) -> bool:
@@ -99,5 +73,5 @@ class Importer:
     def __call__(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> ModuleType:
-        shipped = self.modules.get((name, tuple(fromlist or ()), level))
+        shipped = self.modules.get(Import(name, tuple(fromlist or ()), level))
         return shipped or __import__(name, globals, locals, fromlist, level)

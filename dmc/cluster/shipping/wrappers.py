@@ -1,4 +1,4 @@
-"""Pickle by value the standard library's wrappers, which go by name or cannot go at all."""
+"""Pickles by value the standard library's wrappers, which pickle would only name, or refuse."""
 
 import functools
 import sys
