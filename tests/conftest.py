@@ -22,13 +22,13 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared_cluster():
     """Two worker processes for the whole session. Tests that harm workers start their own."""
-    # Its own client must not stay the current one, or every later test would run on it unasked.
-    context, manager = contextvars.copy_context(), dmc.local_cluster(2, dashboard_port=None)
-    default_client = context.run(manager.__enter__)
-    cluster = default_client.cluster
-    default_client.close()
-    yield cluster
-    context.run(manager.__exit__, None, None, None)
+    context, owner = contextvars.copy_context(), dmc.local_cluster(2, dashboard_port=None)
+    context.run(owner.__enter__)
+    # Its own client must not stay the default, or every later test would run on it unasked.
+    # Inside a `with` block, closing that client leaves the cluster running.
+    owner.close()
+    yield owner.cluster
+    context.run(owner.__exit__, None, None, None)
 
 
 @pytest.fixture

@@ -1,21 +1,16 @@
 """The options that say where a command runs, and the client that they lead to."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import functools
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from dmc.cluster.local import DASHBOARD_PORT, local_cluster
-
-if TYPE_CHECKING:
-    from distributed import Client, Security
+from dmc.cluster.local import DASHBOARD_PORT, local_cluster, worker_count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +30,7 @@ class ClusterOptions:
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--workers": {
-        "type": click.IntRange(1, 4096),
+        "type": click.IntRange(min=1),
         "metavar": "N",
         "help": "Start this many worker processes here. [default: one a core]",
     },
@@ -99,22 +94,23 @@ def _check(cluster: ClusterOptions) -> None:
         raise click.UsageError("Give only one of --workers, --scheduler and --scheduler-file.")
     if cluster.scheduler is not None and not cluster.scheduler.strip():
         raise click.UsageError("--scheduler is empty. Give an address, such as tls://head:8786.")
+    if cluster.workers is not None:
+        worker_count(cluster.workers, "--workers")
     if not cluster.connect_timeout > 0:
         raise click.UsageError("--connect-timeout must be a positive number of seconds.")
 
 
 @contextlib.contextmanager
-def open_cluster(cluster: ClusterOptions) -> Iterator[Client]:
+def open_cluster(cluster: ClusterOptions) -> Iterator[Any]:
     """A client of the cluster that the options or Dask's configuration name, else of a new one."""
-    from dmc.cluster.connect import connect
+    from dmc.cluster.connect import connect, security_from
 
     address = _address(cluster)
-    opened: contextlib.AbstractContextManager[Client]
     if address is None:
         _check_local(cluster)
         opened = local_cluster(cluster.workers, dashboard_port=cluster.dashboard_port)
     else:
-        opened = connect(address, _security(cluster), cluster.connect_timeout)
+        opened = connect(address, security_from(*_tls_files(cluster)), cluster.connect_timeout)
     with opened as client:
         _wait_for_workers(client, cluster.wait_for_workers)
         yield client
@@ -133,33 +129,22 @@ def _address(cluster: ClusterOptions) -> str | None:
 
 
 def _check_local(cluster: ClusterOptions) -> None:
-    from dask.system import CPU_COUNT
-
-    if cluster.tls_dir or cluster.tls_ca_file or cluster.tls_cert or cluster.tls_key:
+    if any(_tls_files(cluster)):
         raise click.UsageError("The TLS options need --scheduler or --scheduler-file.")
-    if cluster.wait_for_workers > (workers := cluster.workers or CPU_COUNT):
+    if cluster.wait_for_workers > (workers := worker_count(cluster.workers)):
         raise click.UsageError(
             f"--wait-for-workers {cluster.wait_for_workers} would wait for ever: the local cluster "
             f"has {workers}. Raise --workers, or give --scheduler."
         )
 
 
-def _security(cluster: ClusterOptions) -> Security:
-    """The files that the options name; Dask fills in the rest from its configuration."""
-    from distributed import Security
-
-    files = {}
-    for setting, path, name in (
-        ("tls_ca_file", cluster.tls_ca_file, "ca.pem"),
-        ("tls_client_cert", cluster.tls_cert, "client.pem"),
-        ("tls_client_key", cluster.tls_key, "client.key"),
-    ):
-        if path or cluster.tls_dir:
-            files[setting] = str(path or Path(cluster.tls_dir or "", name))
-    return Security(require_encryption=True, **files) if files else Security()
+def _tls_files(cluster: ClusterOptions) -> list[Path | None]:
+    given = (cluster.tls_ca_file, cluster.tls_cert, cluster.tls_key)
+    usual = zip(given, ("ca.pem", "client.pem", "client.key"), strict=True)
+    return [path or (cluster.tls_dir and cluster.tls_dir / name) for path, name in usual]
 
 
-def _wait_for_workers(client: Client, wanted: int) -> None:
+def _wait_for_workers(client: Any, wanted: int) -> None:
     reported = None
     while wanted and (present := len(client.nthreads())) < wanted:
         if present != reported:

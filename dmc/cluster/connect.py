@@ -49,6 +49,13 @@ def connect(address: str, security: Security, seconds: float) -> Client:
         ) from error
 
 
+def security_from(ca_file: Path | None, cert: Path | None, key: Path | None) -> Security:
+    """TLS with the files that are given. Dask fills in the rest from its configuration."""
+    files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
+    given = {setting: str(path) for setting, path in files.items() if path}
+    return Security(require_encryption=True, **given) if given else Security()
+
+
 def address_in_file(path: Path, seconds: float) -> str:
     """The address in a scheduler file, which a scheduler that is starting may yet have to write."""
     deadline = time.monotonic() + seconds

@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-import contextlib
-import logging
-import sys
-import time
-import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dmc import settings
-from dmc.errors import ClusterError
+from dmc.errors import SettingError
 
 if TYPE_CHECKING:
-    from distributed import Client, SpecCluster
+    from distributed import Client
 
 DASHBOARD_PORT = 8787
+MOST_WORKERS = 4096
+_WORKER_BYTES = 50_000_000  # An idle worker needs at least this much memory of its own.
 
 
-@contextlib.contextmanager
 def local_cluster(
     n_workers: int | None = None, *, dashboard_port: int | None = DASHBOARD_PORT
-) -> Iterator[Client]:
+) -> Client:
     """Start worker processes on this machine, and give a client that runs use by default.
 
-    Each worker has one thread and is replaced if it dies. Everything listens on 127.0.0.1 alone.
-    Leaving the block ends the workers at once, also in the middle of a task. The script needs no
+    The cluster lasts until the client is closed, its ``with`` block is left, or this process ends.
+    The workers then end at once, also in the middle of a task. Each has one thread and is replaced
+    if it dies. Everything listens on 127.0.0.1 alone. The script needs no
     ``if __name__ == "__main__"`` guard. What a sampler prints goes to standard error.
 
     Parameters
     ----------
     n_workers
-        The number of processes. By default, one for each core that this process may use.
+        The number of processes. By default, one for each core that this process may use. At most
+        4096, and no more than fit into memory at 50 MB each.
     dashboard_port
         The port of Dask's dashboard; a free one is taken if this is 0 or in use. The address is
         ``client.dashboard_link``. With `None` there is no dashboard, and the start is quicker.
@@ -41,51 +38,34 @@ def local_cluster(
     --------
     >>> with dmc.local_cluster(4):  # doctest: +SKIP
     ...     result = dmc.estimate(sampler, abs_tol=1e-3)
+
+    In a notebook, keep the cluster for later cells:
+
+    >>> client = dmc.local_cluster()  # doctest: +SKIP
+    >>> client.close()  # doctest: +SKIP
     """
-    import dask
+    if dashboard_port is not None:
+        settings.real("dashboard_port", dashboard_port, least=0, below=2**16)
+    n_workers = worker_count(n_workers)
+
+    from dmc.cluster.local_client import LocalClient
+
+    return LocalClient(n_workers, dashboard_port)
+
+
+def worker_count(wanted: int | None, called: str = "n_workers") -> int:
+    """How many workers to start. So many that they would bring the machine down are refused."""
     from dask.system import CPU_COUNT
-    from distributed import Client, Scheduler, Security
+    from distributed.system import MEMORY_LIMIT  # Both heed a container's limits.
 
-    from dmc.cluster.local_worker import CALM, SupervisedCluster, WorkerProcess
-
-    n_workers = CPU_COUNT if n_workers is None else settings.whole("n_workers", n_workers, least=0)
-    port = 0 if dashboard_port is None else dashboard_port
-    settings.real("dashboard_port", port, least=0, below=2**16)
-    # Dask's configuration may ask for TLS, with the certificates of some other cluster.
-    security = Security(require_encryption=False, tls_ca_file=None)
-    scheduler = {
-        "host": "127.0.0.1",
-        "port": 0,
-        "protocol": "tcp://",
-        "security": security,
-        "dashboard": dashboard_port is not None,
-        # Dask opens this port even with no dashboard, by default on every interface.
-        "dashboard_address": f"127.0.0.1:{int(port)}",
-    }
-    worker = {"cls": WorkerProcess, "options": {"nthreads": 1}}
-    with contextlib.ExitStack() as stack:
-        with warnings.catch_warnings(), dask.config.set(CALM):
-            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-            cluster = SupervisedCluster(
-                scheduler={"cls": Scheduler, "options": scheduler},
-                worker=worker,
-                security=security,
-                silence_logs=logging.CRITICAL,
-                name="dmc",
-            )
-        stack.enter_context(cluster)
-        _start_workers(cluster, n_workers)
-        yield stack.enter_context(Client(cluster, security=security))
-
-
-def _start_workers(cluster: SpecCluster, n_workers: int) -> None:
-    cluster.scale(n_workers)
-    while (joined := [each.joined for each in list(cluster.workers.values())]) != [
-        True
-    ] * n_workers:
-        if False in joined:
-            raise ClusterError(
-                "A local worker ended as it started; standard error says why. "
-                f"Check that `{sys.executable} -c 'import dmc, distributed'` works."
-            )
-        time.sleep(0.01)
+    if wanted is None:
+        return CPU_COUNT
+    count = settings.whole(called, wanted, least=0)
+    fitting = MEMORY_LIMIT // _WORKER_BYTES
+    if count > (most := min(MOST_WORKERS, fitting)):
+        limit = "this machine's memory holds" if fitting < MOST_WORKERS else "a local cluster has"
+        raise SettingError(
+            f"{called} is {count:,}, but {limit} at most {most:,} workers. More than one a core "
+            f"({CPU_COUNT} here) helps only a sampler that waits; for more cores, use a cluster."
+        )
+    return count

@@ -20,7 +20,7 @@ _asked: weakref.WeakKeyDictionary[Client, set[str]] = weakref.WeakKeyDictionary(
 def check_cluster(client: Client) -> dict[str, int]:
     """Raise `ClusterError` if a node lacks dmc, or has another dmc or Python than this process.
 
-    Each node is asked once a client, so a later call costs one message to the scheduler.
+    A client asks each node only once, so a later call costs one message to the scheduler.
     Returns each worker's number of threads.
     """
     if client.status != "running":

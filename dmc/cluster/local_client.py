@@ -1,0 +1,115 @@
+"""The local cluster, and the client that owns it."""
+
+import functools
+import logging
+import time
+import warnings
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, Scheduler, SpecCluster
+from distributed.deploy import Cluster
+
+from dmc.cluster.local_process import WorkerProcess
+from dmc.cluster.local_worker import CALM, no_tls
+from dmc.engine import config
+from dmc.monitor.observers import page_link
+
+# Dask refers to its default client only weakly, and a notebook's cell may keep no reference.
+_open_clients: set[Client] = set()
+
+
+class SupervisedCluster(SpecCluster):
+    """A scheduler in this process, with room for workers that are replaced when they die."""
+
+    def __init__(self, dashboard_port: int | None, start_seconds: float) -> None:
+        security = no_tls()
+        scheduler = {
+            "host": "127.0.0.1",
+            "port": 0,
+            "protocol": "tcp://",
+            "security": security,
+            "dashboard": dashboard_port is not None,
+            # Dask opens this port even with no dashboard, by default on every interface.
+            "dashboard_address": f"127.0.0.1:{int(dashboard_port or 0)}",
+        }
+        worker = {"nthreads": 1, "start_seconds": start_seconds}
+        with warnings.catch_warnings(), dask.config.set(CALM):
+            warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+            super().__init__(
+                scheduler={"cls": Scheduler, "options": scheduler},
+                worker={"cls": WorkerProcess, "options": worker},
+                security=security,
+                silence_logs=logging.CRITICAL,
+                name="dmc",
+            )
+
+    def await_workers(self, count: int) -> None:
+        while sum(worker.has_joined for worker in self._processes()) < count:
+            for worker in self._processes():
+                if worker.failure is not None:
+                    raise worker.failure
+            time.sleep(0.01)
+
+    def _processes(self) -> list[WorkerProcess]:
+        return list(self.workers.values())
+
+    def _update_worker_status(self, op: str, msg: Any) -> None:
+        # SpecCluster gives up on a worker that is absent 15 s after any death. Ours come back.
+        Cluster._update_worker_status(self, op, msg)
+
+
+class LocalClient(Client):
+    """A client whose cluster ends when its `with` block does, or else when it is closed."""
+
+    _is_in_block = False
+
+    def __init__(self, n_workers: int, dashboard_port: int | None) -> None:
+        self._start_again = functools.partial(LocalClient, n_workers, dashboard_port)
+        # Workers that share a core take turns at importing their libraries.
+        start_seconds = config.seconds("start-timeout", 45 + 2 * n_workers // CPU_COUNT)
+        cluster = SupervisedCluster(dashboard_port, start_seconds)
+        try:
+            cluster.scale(n_workers)
+            super().__init__(cluster, security=cluster.security)
+            if dashboard_port is not None:
+                page_link(self)  # This installs dmc's page, so that it is there before any run.
+            cluster.await_workers(n_workers)
+        except BaseException:
+            try:
+                if hasattr(self, "rpc"):
+                    super().close()
+            finally:
+                cluster.close()
+            raise
+        _open_clients.add(self)
+
+    def __enter__(self) -> "LocalClient":
+        self._is_in_block = True
+        return super().__enter__()
+
+    def __exit__(self, *error: Any) -> None:
+        self._is_in_block = False
+        super().__exit__(*error)
+
+    def close(self, *args: Any, **options: Any) -> Any:
+        try:
+            return super().close(*args, **options)
+        finally:
+            if self in _open_clients and not self._is_in_block:
+                _open_clients.discard(self)
+                self.cluster.close()
+
+    def __call__(self, function: Any, *keys: Any, **options: Any) -> Any:
+        """Decorate a function, so that each of its calls has a cluster like this one."""
+        if not callable(function):  # Dask calls what it is given as `scheduler=`, if it can.
+            return self.get(function, *keys, **options)
+        self.close()
+
+        @functools.wraps(function)
+        def with_cluster(*args: Any, **keywords: Any) -> Any:
+            with self._start_again():
+                return function(*args, **keywords)
+
+        return with_cluster
