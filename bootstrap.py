@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+KERNELS = ROOT / "dmc" / "kernels"
 MAIN_JOB = ["dmc", "run", "examples/asian_option.py:payoff", "--abs-tol", "0.01"]
 # For each action: what to install, and the modules to run. The last one gets the user's options.
 ACTIONS = {
@@ -58,6 +59,8 @@ def main(action="", *options):
         sys.exit(__doc__)
     requirement, (*earlier, last) = ACTIONS[action]
     install(requirement)
+    # This compiles only if the C has changed. If it fails, it says so, and dmc runs on NumPy alone.
+    subprocess.run([PYTHON, KERNELS / "build.py"], check=False)
     for command in [*earlier, [*last, *options]]:
         if status := run(*command):
             sys.exit(status)

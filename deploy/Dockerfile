@@ -8,10 +8,15 @@ FROM python:${PYTHON}-slim
 
 # Other packages that your sampler imports, such as "numba pyarrow".
 ARG PACKAGES=""
-COPY pyproject.toml README.md /opt/dmc/
+COPY pyproject.toml hatch_build.py README.md /opt/dmc/
 COPY dmc /opt/dmc/dmc
 COPY examples /opt/dmc/examples
-RUN pip install --no-cache-dir /opt/dmc ${PACKAGES} \
+# The compiler builds dmc's loops, and is removed in the same layer.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends gcc libc6-dev \
+    && pip install --no-cache-dir /opt/dmc ${PACKAGES} \
+    && apt-get purge --yes --auto-remove gcc libc6-dev \
+    && rm -rf /var/lib/apt/lists/* \
     && useradd --uid 1000 --create-home dmc
 
 USER 1000

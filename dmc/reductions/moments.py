@@ -5,12 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.values import Samples, Values, every, plain
-
-# Between these sums of squares, fourth powers neither overflow nor lose digits to underflow.
-_SAFE_SQUARES = (1e-120, 1e120)
-# While mean²/variance is below this, powers about 0 give the variance to 13 digits or so.
-_MOST_CANCELLED = 30
+from dmc.kernels.powers import about_mean, about_zero
+from dmc.values import Samples, Values
 
 
 class Moments(NamedTuple):
@@ -69,60 +65,18 @@ def moments_of(samples: Samples) -> Moments:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     if samples.dtype == bool and samples.ndim == 1:
         return _of_events(int(np.count_nonzero(samples)), len(samples))
+    if samples.ndim == 1 and (powers := about_zero(samples)):
+        return _of_raw_powers(len(samples), *powers)
     with np.errstate(all="ignore"):
-        return (samples.ndim == 1 and _about_zero(samples)) or _about_mean(samples)
+        return _standardise(len(samples), *about_mean(samples))
 
 
-def _about_zero(samples: Samples) -> Moments | None:
-    """The quick way, with no pass to centre the samples. None if that would cost digits."""
-    values = samples.astype(float, copy=False)
-    powers = values * values
-    mean, second = _mean(values), _mean(powers)
+def _of_raw_powers(n: int, mean: float, second: float, third: float, fourth: float) -> Moments:
+    """Centre powers about 0, which took one pass over the samples where centring them takes two."""
     square = mean * mean
-    if not (_is_safe(second) and square < _MOST_CANCELLED * (second - square)):
-        return None
-    third, fourth = _higher_powers(values, powers)
     fourth += square * (6 * second - 3 * square) - 4 * mean * third
     third += mean * (2 * square - 3 * second)
-    return _standardise(len(values), mean, 1.0, second - square, third, fourth)
-
-
-def _about_mean(samples: Samples) -> Moments:
-    mean, deviations = _centre(samples)
-    unit: Values = 1.0
-    powers = deviations * deviations
-    second = _mean(powers)
-    if not _is_safe(second):
-        unit = plain(np.maximum(deviations.max(axis=0), -deviations.min(axis=0)))
-        unit = unit + (unit == 0)
-        deviations /= unit
-        second = _mean(np.multiply(deviations, deviations, out=powers))
-    return _standardise(len(samples), mean, unit, second, *_higher_powers(deviations, powers))
-
-
-def _higher_powers(values: Samples, squares: Samples) -> tuple[Values, Values]:
-    # No dot products: a threaded BLAS changes the bits with its number of threads.
-    third = _mean(np.multiply(squares, values, out=squares))
-    return third, _mean(np.multiply(squares, values, out=squares))
-
-
-def _is_safe(second: Values) -> bool:
-    return every((second > _SAFE_SQUARES[0]) & (second < _SAFE_SQUARES[1]))
-
-
-def _centre(samples: Samples) -> tuple[Values, Samples]:
-    # Subtracting a sample first is what makes a constant's deviations exactly 0.
-    origin = plain(samples[0].astype(float))
-    # NumPy is fast only when the longer axis is the contiguous one.
-    tall = samples.ndim == 2 and samples.shape[0] > samples.shape[1]
-    deviations = np.subtract(samples, origin, dtype=float, order="F" if tall else "C")
-    shift = _mean(deviations)
-    deviations -= shift
-    return origin + shift, deviations
-
-
-def _mean(columns: Samples) -> Values:
-    return plain(np.einsum("i...->...", columns)) / len(columns)  # faster than sum
+    return _standardise(n, mean, 1.0, second - square, third, fourth)
 
 
 def _of_events(hits: int, n: int) -> Moments:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SettingError, SettingTypeError
+from dmc.kernels.generator import generator
 
 _SEED_BITS = 53  # so that a seed survives any JSON reader
 
@@ -27,7 +28,8 @@ def seed_from(rng: Any) -> int:
 
 
 def stream(seed: int, key: tuple[int, ...]) -> "np.random.Generator":
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+    """The generator of one block. It gives the same numbers with and without compiled loops."""
+    return generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
 def stream_code(seed: int, key: tuple[int, ...]) -> str:

@@ -5,7 +5,6 @@ by addition modulo 1 for a lattice in radical-inverse order. So a far block cost
 does. Coordinates are integers until the last step, and arrays hold a coordinate in each row.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
@@ -14,15 +13,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from dmc.errors import SettingError
+from dmc.kernels.points import BITS, CELL, shift_points
 
-# Points are the centres of 2⁵² equal cells: exact as doubles, and never 0 or 1, which a quantile
-# function would send to infinity.
-BITS = 52
-CELL = 2.0**-BITS
+__all__ = ["CELL", "Lattice", "PointSet", "Sobol", "lattice_vector"]
 
 
 @dataclass(eq=False)
-class PointSet(ABC):
+class PointSet:
     """An extensible sequence in the unit cube. `generators` has shape (bits, dimension)."""
 
     name: ClassVar[str]
@@ -51,15 +48,15 @@ class PointSet(ABC):
                 "Loosen the tolerance, or use the default method, whose replicates never run out."
             )
         head = self._first(n)
-        out = np.empty((self.dimension, shifts.shape[1], n), dtype=np.uint64)
+        out = np.empty((self.dimension, shifts.shape[1], n))
         done = 0
-        while done < n:  # at most twice: the range may straddle a multiple of the head's length
+        while done < n:  # The range may straddle a multiple of the head's length, but only one.
             within = (start + done) % head.shape[1]
-            part = head[:, None, within : within + n - done]
+            count = min(n - done, head.shape[1] - within)
             offsets = self._combine(shifts, self._point(start + done - within)[:, None])
-            self._combine(part, offsets[:, :, None], out=out[:, :, done : done + part.shape[2]])
-            done += part.shape[2]
-        return self._to_unit(out.reshape(self.dimension, -1))
+            shift_points(self._combine is np.add, head, within, offsets, out, done, count)
+            done += count
+        return out.reshape(self.dimension, -1)
 
     def _point(self, index: int) -> np.ndarray:
         bits = [bit for bit in range(index.bit_length()) if index >> bit & 1]
@@ -73,11 +70,6 @@ class PointSet(ABC):
             head = np.hstack([head, self._combine(head, generator[:, None])])
         self._head = head
         return head
-
-    @staticmethod
-    @abstractmethod
-    def _to_unit(integers: np.ndarray) -> np.ndarray:
-        """Turn shifted points into cell centres. May overwrite its argument."""
 
 
 class Sobol(PointSet):
@@ -106,12 +98,6 @@ class Sobol(PointSet):
         # Carrying the exponent of 1.0 makes a shifted point, read as a double, lie in [1, 2).
         return super().shifts(rng, count) >> (64 - BITS) | np.float64(1).view(np.uint64)
 
-    @staticmethod
-    def _to_unit(integers: np.ndarray) -> np.ndarray:
-        unit = integers.view(np.float64)
-        unit -= 1 - CELL / 2
-        return unit
-
 
 class Lattice(PointSet):
     """A rank-1 lattice under shifts modulo 1, folded by the tent map u → 1 − |2u − 1|.
@@ -132,14 +118,6 @@ class Lattice(PointSet):
     @classmethod
     def from_vector(cls, vector: np.ndarray, bits: int) -> Self:
         return cls(np.array([vector << (63 - bit) for bit in range(bits)]))
-
-    @staticmethod
-    def _to_unit(integers: np.ndarray) -> np.ndarray:
-        signed = integers.view(np.int64)  # u − 1 in place of u ≥ ½, so the fold is a modulus
-        signed >>= 63 - BITS
-        unit = signed + 0.5
-        unit *= CELL
-        return np.abs(unit, out=unit)
 
 
 @cache
