@@ -13,6 +13,8 @@ from dmc.rules.driver import drive
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.sampling.source import Binding, Drawer
 from dmc.sources.keywords import Keywords
+from dmc.sources.one_by_one import Vectorized, vectorize  # noqa: F401
+from dmc.sources.sharing import guard
 
 Sampler = Callable[..., Any]
 
@@ -27,8 +29,12 @@ class Source:
     range_note: ClassVar[str] = ""  # for a sample outside the method's range
 
     def bind(self, binding: Binding) -> Drawer:
-        function, parameters = self.function, binding.parameters
+        function, parameters = self.guarded(), binding.parameters
         return lambda rng, n, position: function(rng, n, **parameters)
+
+    def guarded(self) -> Callable[..., Any]:
+        """The user's function, safe on threads even if it seeds a global generator."""
+        return guard.guarded(self.function, self)
 
     def bind_twice(self, binding: Binding) -> Drawer:
         """Two calls on copies of one stream, which agree if all randomness comes from it."""
@@ -47,7 +53,8 @@ class Source:
 
     def cautions(self, n_samples: int) -> tuple[str, ...]:
         """Warnings that the source has about a finished run of this size."""
-        return ()
+        own = self.function.cautions(n_samples) if isinstance(self.function, Vectorized) else ()
+        return own + guard.cautions(self)
 
     def rule(self, method: Method, goal: Goal) -> Rule:
         """The method's rule, inside whatever the source must find out first."""
@@ -73,12 +80,13 @@ class Source:
         """Refuse a function that cannot be called with these keywords."""
         if parameters:
             self.keywords().check(parameters)
-        if isinstance(self.function, Vectorized):
-            check_call(self.function.function, ("rng",), parameters, "")
+        if isinstance(wrapper := self.function, Vectorized):
+            check_call(wrapper.function, (wrapper.argument,), parameters, wrapper.hint)
         else:
             hint = (
-                " If it makes one sample a call, from rng alone, pass dmc.vectorize(sampler). If "
-                "it is an integrand f(x), give its domain to dmc.integrate or --domain."
+                " If it makes one sample a call, from rng alone, pass dmc.vectorize(sampler); "
+                "from a seed, dmc.from_seed(sampler) or --from-seed. If it is an integrand "
+                "f(x), give its domain to dmc.integrate or --domain."
             )
             check_call(self.function, ("rng", "n"), parameters, "" if parameters else hint)
 
@@ -110,41 +118,3 @@ def function_name(function: Any) -> str:
         if not hasattr(function, "__name__") and hasattr(function, inner):
             return function_name(getattr(function, inner))
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
-
-
-_MUTABLE = (np.ndarray, list)
-
-
-@dataclass(frozen=True)
-class Vectorized:
-    function: Callable[..., Any]
-
-    # Such functions are slow, so short blocks cost nothing and balance a cluster well.
-    batch_size: ClassVar[int] = 32
-
-    def __call__(self, rng: "np.random.Generator", n: int, /, **parameters: Any) -> list[Any]:
-        return [_detached(self.function(rng, **parameters)) for _ in range(n)]
-
-
-def _detached(sample: Any) -> Any:
-    """A simulator may fill and return the same array on every call."""
-    return sample.copy() if isinstance(sample, _MUTABLE) else sample
-
-
-def vectorize(f: Callable[..., Any]) -> Sampler:
-    """Make a sampler from a function that gives one sample a call.
-
-    Parameters
-    ----------
-    f
-        ``f(rng, **parameters)`` returns a number, or a sequence of k numbers.
-
-    Examples
-    --------
-    >>> roll = dmc.vectorize(lambda rng: rng.integers(1, 7))
-    >>> dmc.estimate(roll, abs_tol=0.1, method=dmc.Bounded(1, 6)).status
-    'met'
-    """
-    if not callable(f):
-        raise SettingTypeError(f"vectorize takes a function f(rng), not {f!r}.")
-    return Vectorized(f)

@@ -1,0 +1,156 @@
+"""Samplers made from functions that give one sample a call: `vectorize` and `from_seed`."""
+
+import copy
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dmc import settings
+from dmc.errors import SettingError, SettingTypeError
+
+_MOST_BITS = 256
+_IMMUTABLE = {float, int, bool, tuple, np.float64, np.int64, np.bool_}
+
+
+@dataclass(frozen=True)
+class Vectorized:
+    """As a sampler it calls `function(rng)` n times, and as an integrand once for each point."""
+
+    function: Callable[..., Any]
+
+    # Such functions are slow, so short blocks cost nothing and balance a cluster well.
+    batch_size: ClassVar[int] = 32
+    argument: ClassVar[str] = "rng"
+    hint: ClassVar[str] = ""  # for a function that cannot be called with that argument
+
+    def __call__(self, rng_or_x: Any, n: int | None = None, /, **parameters: Any) -> list[Any]:
+        if n is None and isinstance(rng_or_x, np.random.Generator):
+            raise TypeError("A sampler takes (rng, n), but it was not given n.")
+        arguments = rng_or_x if n is None else [rng_or_x] * n
+        return [_detached(self.function(argument, **parameters)) for argument in arguments]
+
+    def cautions(self, n_samples: int) -> tuple[str, ...]:
+        return ()
+
+
+@dataclass(frozen=True)
+class FromSeed(Vectorized):
+    """Calls `function(seed)` with independent seeds, so the samples are independent too."""
+
+    bits: int = 31
+
+    argument: ClassVar[str] = "seed"
+    hint: ClassVar[str] = " from_seed passes the seed as the first argument."
+
+    def __call__(self, rng: Any, n: int | None = None, /, **parameters: Any) -> list[Any]:
+        if n is None:
+            raise _no_integrand()
+        function, samples = self.function, []
+        for seed in self._seeds(rng, n):
+            try:
+                samples.append(_detached(function(seed, **parameters)))
+            except Exception as error:
+                error.add_note(f"The seed was {seed}.")
+                raise
+        return samples
+
+    def _seeds(self, rng: "np.random.Generator", n: int) -> list[int]:
+        """The leading bits of the stream's words, which no release of NumPy will change."""
+        words = -(-self.bits // 64)
+        raw, unused = rng.bit_generator.random_raw(n * words), 64 * words - self.bits
+        if words == 1:
+            return [word >> unused for word in raw.tolist()]
+        rows = raw.astype(">u8").reshape(n, words)
+        return [int.from_bytes(row.tobytes()) >> unused for row in rows]
+
+    def cautions(self, n_samples: int) -> tuple[str, ...]:
+        if 100 * n_samples <= 1 << self.bits:
+            return ()
+        return (
+            f"The run drew {n_samples:,} seeds, over a hundredth of the {1 << self.bits:,} that "
+            f"bits={self.bits} allows. The interval is for the mean over those seeds, which at "
+            "this precision may differ from the model's own. If the model takes larger seeds, "
+            f"pass dmc.from_seed(f, bits={63 if self.bits < 63 else _MOST_BITS}).",
+        )
+
+
+def integrand_itself(integrand: Callable[..., Any]) -> Callable[..., Any]:
+    """The user's own function, whose signature says which keywords the integrand takes."""
+    if isinstance(integrand, FromSeed):
+        raise _no_integrand()
+    return integrand.function if isinstance(integrand, Vectorized) else integrand
+
+
+def _no_integrand() -> SettingTypeError:
+    return SettingTypeError(
+        "from_seed makes a sampler of (rng, n), which is not an integrand. Pass it to "
+        "dmc.estimate, with no domain."
+    )
+
+
+def _detached(sample: Any) -> Any:
+    """A simulator may fill and return the same array, dict or record on every call."""
+    if type(sample) in _IMMUTABLE:
+        return sample
+    if isinstance(sample, Mapping):
+        return dict(sample)
+    if isinstance(sample, list | np.ndarray | np.void) or hasattr(type(sample), "iloc"):
+        return sample.copy()
+    return copy.copy(sample) if hasattr(sample, "__dataclass_fields__") else sample
+
+
+def vectorize(f: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a sampler from a function that gives one sample a call, or an integrand likewise.
+
+    Parameters
+    ----------
+    f
+        ``f(rng, **parameters)`` returns a number, a sequence of k numbers, or named numbers such
+        as a dict. For `integrate`, ``f(x, **parameters)`` gets one point, of shape (d,).
+
+    Examples
+    --------
+    >>> roll = dmc.vectorize(lambda rng: rng.integers(1, 7))
+    >>> dmc.estimate(roll, abs_tol=0.1, method=dmc.Bounded(1, 6)).status
+    'met'
+    """
+    if not callable(f):
+        raise SettingTypeError(f"vectorize takes a function f(rng), not {f!r}.")
+    return Vectorized(f)
+
+
+def from_seed(f: Callable[..., Any], *, bits: int = 31) -> Callable[..., Any]:
+    """Make a sampler from a simulator that takes a seed and gives one sample.
+
+    The simulator may seed and use the global generators of `random` and `numpy.random`. Its calls
+    then take turns within a process, so give it a cluster to use several cores.
+
+    Parameters
+    ----------
+    f
+        ``f(seed, **parameters)`` returns a number, a sequence of k numbers, or named numbers such
+        as a dict. All of its randomness must come from the seed, which is a Python int.
+    bits
+        Seeds are drawn independently from 0 to 2**bits − 1, and the estimate is of the mean over
+        all of them. The default suits any program that takes a signed 32-bit seed. A run that
+        draws more than a hundredth of their number warns.
+
+    Examples
+    --------
+    >>> import random
+    >>> def roll(seed):
+    ...     random.seed(seed)
+    ...     return random.randint(1, 6)
+    >>> dmc.estimate(dmc.from_seed(roll), abs_tol=0.2, method=dmc.Bounded(1, 6)).status
+    'met'
+    """
+    if not callable(f):
+        raise SettingTypeError(f"from_seed takes a function f(seed), not {f!r}.")
+    if isinstance(f, Vectorized):
+        raise SettingTypeError("from_seed takes the function f(seed) itself, not yet wrapped.")
+    bits = settings.whole("bits", bits)
+    if bits > _MOST_BITS:
+        raise SettingError(f"bits is the length of a seed, at most {_MOST_BITS}, not {bits}.")
+    return FromSeed(f, bits)
