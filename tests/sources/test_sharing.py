@@ -109,7 +109,7 @@ def in_a_loop(model):
     return lambda rng, n: [model(number) for number in rng.integers(2**31, size=n).tolist()]
 
 
-@pytest.mark.parametrize("wrap", [dmc.from_seed, in_vectorize, in_a_loop])
+@pytest.mark.parametrize("wrap", [from_seed, in_vectorize, in_a_loop])
 @pytest.mark.parametrize("model", [*MODELS, locking])
 def test_threads_give_what_plain_calls_give_and_leave_no_trace(model, wrap):
     random.gauss(), np.random.normal()  # Each keeps a second normal number for the next call.
