@@ -9,6 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from dmc.cli import beside
 from dmc.errors import SamplerError, SettingError
 
 
@@ -39,12 +40,8 @@ def load_target(text: str) -> Target:
 def _load_file(path: Path) -> ModuleType:
     if not path.is_file() or path.suffix != ".py":
         raise SettingError(f"There is no Python file {path}. Check the path from {Path.cwd()}.")
-    # As for `python FILE`, the modules beside it can be imported.
-    sys.path.insert(0, str(path.resolve().parent))
-    # A file called random.py or dmc.py must not replace the module of that name.
-    taken = path.stem in sys.modules or path.stem in sys.stdlib_module_names
-    name = f"_dmc_target_{path.stem}" if taken else path.stem
-    spec: Any = importlib.util.spec_from_file_location(name.replace(".", "_"), path.resolve())
+    beside.make_importable(path.resolve().parent)
+    spec: Any = importlib.util.spec_from_file_location(beside.module_name(path), path.resolve())
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
@@ -54,7 +51,10 @@ def _load_file(path: Path) -> ModuleType:
 
 
 def _load_module(name: str) -> ModuleType:
-    sys.path.insert(0, str(Path.cwd()))
+    file = Path(f"{name}.py")
+    if name.isidentifier() and file.is_file() and beside.module_name(file) != name:
+        return _load_file(file)
+    beside.make_importable(Path.cwd().resolve())
     try:
         return importlib.import_module(name)
     except (Exception, SystemExit) as error:
