@@ -4,15 +4,20 @@ from collections.abc import Iterable
 
 import click
 
+from dmc.formatting import printable
+
 MET = 0
 FAILED = 1
 WRONG_CALL = 2
 NOT_MET = 3
-INTERRUPTED = 130
+FINISHED = (MET, NOT_MET)
+SIGNALLED = 128  # The signal's number is added, as a shell does.
 
 
 def say(text: str) -> None:
-    click.echo(text, err=True)
+    """Messages quote users' files and errors, so control characters in them are spelt out."""
+    lines = text.replace("\r\n", "\n").expandtabs().split("\n")
+    click.echo("\n".join(map(printable, lines)), err=True)
 
 
 def say_warnings(warnings: Iterable[str]) -> None:

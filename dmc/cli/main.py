@@ -1,14 +1,13 @@
 """The `dmc` command: its subcommands, and what becomes of their errors."""
 
 import importlib
-import io
-import sys
+import signal
 from typing import Any
 
 import click
 
 from dmc import errors
-from dmc.cli import exits
+from dmc.cli import exits, signals, streams
 from dmc.version import __version__
 
 _SUBCOMMANDS = ("run", "sweep", "plan", "doctor", "certs")
@@ -25,16 +24,24 @@ class _Commands(click.Group):
             return None
         return getattr(importlib.import_module(f"dmc.cli.{cmd_name}"), cmd_name)
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        with streams.guarded():
+            return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
+        arrived: list[int] = []
         try:
-            return super().invoke(ctx)
+            with signals.interrupting(arrived):
+                return super().invoke(ctx)
         except errors.Error as error:
             exits.say(f"Error: {error}")
             wrong_call = isinstance(error, errors.SettingError | errors.SettingTypeError)
             ctx.exit(exits.WRONG_CALL if wrong_call else exits.FAILED)
         except KeyboardInterrupt as stop:
             exits.say(str(stop) or "Interrupted.")
-            ctx.exit(exits.INTERRUPTED)
+            # Code on the way here may have raised an interruption of its own, without the signal.
+            number = arrived[0] if arrived else getattr(stop, "signal", signal.SIGINT)
+            ctx.exit(exits.SIGNALLED + number)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -43,8 +50,5 @@ def main() -> None:
     """The mean of a random simulation, within your tolerance, at a proved confidence.
 
     Results go to standard output, and all else to standard error. Exit status: 0 tolerance met,
-    1 failed, 2 wrong call, 3 tolerance not met, 130 interrupted.
+    1 failed, 2 wrong call, 3 tolerance not met, 128 + the signal if interrupted (130 for Ctrl-C).
     """
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A finished run must not be lost to a console that has no Greek letters.
-        sys.stdout.reconfigure(errors="backslashreplace")

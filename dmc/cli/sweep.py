@@ -8,7 +8,7 @@ import click
 from dmc.api.plots.plot import check_drawable, check_matplotlib
 from dmc.api.sweep.layout import Layout
 from dmc.api.sweep.sweep import check_keywords, sweep_cells
-from dmc.cli import exits, files
+from dmc.cli import exits, files, signals
 from dmc.cli.call import Call, call_options, checkpoint_option, on_cluster
 from dmc.cli.cluster import ClusterOptions, cluster_options
 from dmc.cli.sweep_text import sweep_text
@@ -77,7 +77,7 @@ def sweep(
                 common_random_numbers=common_random_numbers,
             )
         except Interrupted as stop:
-            if stop.result is not None:  # under another name, so that a finished result is kept
+            if stop.result is not None:  # Another name keeps an earlier, finished result safe.
                 _deliver(stop.result, output and output.with_suffix(f".partial{output.suffix}"))
             raise
         exits.say_warnings(warnings)
@@ -115,12 +115,13 @@ def _check_files(layout: Layout, output: Path | None, plot: Path | None, *inputs
 
 
 def _deliver(result: "xarray.Dataset", output: Path | None, plot: Path | None = None) -> None:
-    """Files come first, as a closed pipe ends the printing. Without one, every row is printed."""
+    """Write the files first, as printing may block. Unless a file has them, print every row."""
     most_rows = None
     try:
         if output:
-            _write(files.write_result, result, output)
-            most_rows = _ROWS_BESIDE_A_FILE
+            with signals.postponed():
+                _write(files.write_result, result, output)
+                most_rows = _ROWS_BESIDE_A_FILE
         if plot:
             _write(files.write_plot, result, plot)
     finally:
