@@ -26,8 +26,11 @@ services:
 
   worker:
     <<: *node
+    # Keep --memory-limit equal to the limit below. Left to itself, Dask divides that limit by the
+    # host's cores, and ends the worker for using more than its share.
     command: >-
-      dask worker tls://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
+      dask worker tls://scheduler:8786 --nthreads 1 --memory-limit 1GiB
+      --no-dashboard --dashboard-address 127.0.0.1:0
       --tls-ca-file /run/secrets/ca.pem
       --tls-cert /run/secrets/worker.pem --tls-key /run/secrets/worker.key
     secrets: [ca.pem, worker.pem, worker.key]
@@ -35,6 +38,8 @@ services:
     restart: unless-stopped
     deploy:
       replicas: 2
+      resources:
+        limits: {memory: 1g}
 
   # Starts only through `docker compose run`.
   client:

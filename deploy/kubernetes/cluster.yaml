@@ -71,6 +71,9 @@ spec:
             - worker
             - --name=$(DASK_WORKER_NAME)
             - --nthreads=1
+            # Keep this equal to the limit below. Left to itself, Dask divides that limit by the
+            # node's cores, and ends the worker for using more than its share.
+            - --memory-limit=1GiB
             - --no-dashboard
             - --dashboard-address=127.0.0.1:0
             - --tls-ca-file=/certs/ca.pem

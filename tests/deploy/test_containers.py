@@ -1,12 +1,16 @@
 """The commands and variables of the Compose and Kubernetes files work together.
 
 They run on the test's hosts, with paths and names replaced: no container engine is involved.
+The workers find the memory limit that their container would have, and a node of many cores.
 """
 
+import itertools
 import json
 import sys
+from subprocess import PIPE
 
 import pytest
+from dask.utils import parse_bytes
 
 from tests.deploy.files import compose, pods
 from tests.processes import DMC, ROOT, wait_until
@@ -18,6 +22,24 @@ import sys, urllib.request
 opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 print(opener.open(sys.argv[1]).read().decode())
 """
+# Dask takes the limit on resident memory as it takes a cgroup's, and counts the cores that it may
+# run on. As sitecustomize.py, this reaches the nanny and the worker that it starts.
+LARGE_NODE = """
+import os, psutil, resource
+resource.setrlimit(resource.RLIMIT_RSS, ({memory}, {memory}))
+os.cpu_count = os.process_cpu_count = lambda: 64
+os.sched_getaffinity = psutil.Process.cpu_affinity = lambda _: list(range(64))
+"""
+LIMITS = """
+import distributed
+with distributed.Client() as client:
+    print(*client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit).values())
+"""
+
+
+def start_on_a_large_node(host, memory, command, variables, stderr=None):
+    (host.folder / "sitecustomize.py").write_text(LARGE_NODE.format(memory=memory))
+    return host.start(*command, **variables, PYTHONPATH=f"{host.folder}:{ROOT}", stderr=stderr)
 
 
 def localised(command, variables, replacements):
@@ -39,14 +61,23 @@ def test_the_compose_services(network, certs):
         settings = compose()["services"][role]
         return localised(settings["command"].split(), settings.get("environment", {}), names)
 
-    for role in ("scheduler", "worker"):
-        command, variables = service(role)
-        hosts[role].start(*command, **variables)
+    command, variables = service("scheduler")
+    hosts["scheduler"].start(*command, **variables)
+    limit = compose()["services"]["worker"]["deploy"]["resources"]["limits"]["memory"]
+    memory = parse_bytes(f"{limit}iB")  # Docker counts in powers of 1024.
+    start_on_a_large_node(hosts["worker"], memory, *service("worker"))
     assert wait_until(hosts["scheduler"].public_ports) == {8786}
     command, variables = service("client")
     doctor = hosts["client"].run(*command, **variables)
     assert doctor.returncode == 0, doctor.stdout + doctor.stderr
     assert "over mutual TLS" in doctor.stdout
+    assert hosts["client"].run(sys.executable, "-c", LIMITS, **variables).stdout == f"{memory}\n"
+
+    # The same worker, left to work out its own limit, is ended as it starts.
+    command, variables = service("worker")
+    command[command.index("--memory-limit") + 1] = "auto"
+    starved = start_on_a_large_node(hosts["worker"], memory, command, variables, stderr=PIPE)
+    assert any("memory budget" in line for line in itertools.islice(starved.stderr, 100))
 
 
 def test_the_kubernetes_pods(network, certs, tmp_path):
@@ -65,9 +96,10 @@ def test_the_kubernetes_pods(network, certs, tmp_path):
         variables = {each["name"]: each["value"] for each in container.get("env", [])}
         return localised(container["args"], variables, names)
 
-    for role in ("scheduler", "worker"):
-        command, variables = pod(role)
-        hosts[role].start(*command, **variables)
+    command, variables = pod("scheduler")
+    hosts["scheduler"].start(*command, **variables)
+    memory = parse_bytes(pods()["worker"]["containers"][0]["resources"]["limits"]["memory"])
+    start_on_a_large_node(hosts["worker"], memory, *pod("worker"))
     job = [*pod("client")[0], "--abs-tol=0.1"]
     first, again = (hosts["client"].run(*job) for _ in range(2))
     assert first.returncode == again.returncode == 0, first.stderr + again.stderr

@@ -105,6 +105,11 @@ def test_pods_are_not_root_and_hold_their_own_key():
     assert kubernetes()["DaskCluster"]["spec"]["scheduler"]["service"]["type"] == "ClusterIP"
 
 
+def test_a_pods_worker_is_told_its_containers_memory_limit():
+    (container,) = pods()["worker"]["containers"]
+    assert f"--memory-limit={container['resources']['limits']['memory']}B" in container["args"]
+
+
 def test_the_image_is_not_root_and_copies_what_exists():
     text = (DEPLOY / "Dockerfile").read_text()
     assert re.findall(r"^USER (.*)", text, re.MULTILINE) == ["1000"]
