@@ -59,9 +59,10 @@ class WholeJobs(Adaptive):
     async def scale_up(self, n: int) -> None:
         await super().scale_up(n * self.cores)
 
-    async def scale_down(self, jobs: list[str]) -> None:
+    async def scale_down(self, workers: list[str]) -> None:
+        """Dask passes the names by keyword, and here they are those of jobs."""
         suffixes = self.cluster.new_spec.get("group", [""])
-        await super().scale_down([job + suffix for job in jobs for suffix in suffixes])
+        await super().scale_down([job + suffix for job in workers for suffix in suffixes])
 
     async def ended_jobs(self) -> list[str]:
         """A job with no workers may be queued or over, and only Slurm knows which."""
