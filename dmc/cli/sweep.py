@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import xarray
 
 _ROWS_BESIDE_A_FILE = 40
+_MOST_NETCDF_AXES = 31  # A variable has at most 32 dimensions, and the outputs may need one.
 _FILE: dict[str, Any] = {"type": click.Path(path_type=Path, readable=False), "metavar": "FILE"}
 
 
@@ -104,6 +105,11 @@ def _read_layout(
 def _check_files(layout: Layout, output: Path | None, plot: Path | None, *inputs: Any) -> None:
     if output:
         files.check_writable(output, "--output", files.RESULT_SUFFIXES)
+        if output.suffix.lower() == ".nc" and len(layout.axes) > _MOST_NETCDF_AXES:
+            raise SettingError(
+                f"netCDF holds a grid of at most {_MOST_NETCDF_AXES} parameters. Write a .csv, or "
+                "fix those with one value by --param."
+            )
     if plot:
         files.check_writable(plot, "--plot", files.PLOT_SUFFIXES)
         check_matplotlib()

@@ -2,15 +2,25 @@
 
 import difflib
 import inspect
+import re
+import typing
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import date, datetime
 from inspect import Parameter
+from numbers import Real
+from types import UnionType
 from typing import Any
 
 from dmc.errors import SettingError
 
 _TYPES = {kind.__name__: kind for kind in (bool, int, float, str, date, datetime)}
+_NUMPY_INT = re.compile(r"u?int(8|16|32|64|_|p|eger)|Integral")
+_NUMPY_FLOAT = re.compile(r"float(16|32|64|ing)|double|Real")
+
+
+class UsuallyWhole(int):
+    """The type of a parameter whose default is an int. `strike=100` may well take 97.5."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +34,7 @@ class Keywords:
     def of(cls, function: Callable[..., Any], n_positional: int) -> "Keywords":
         try:
             parameters = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):  # compiled code may have no signature
+        except (TypeError, ValueError):  # Compiled code may have no signature.
             return cls({})
         leading = parameters[:n_positional]
         filled = tuple(p.name for p in leading if p.kind == Parameter.POSITIONAL_OR_KEYWORD)
@@ -63,9 +73,34 @@ class Keywords:
 
 
 def _declared_type(parameter: Parameter) -> type | None:
-    annotation = parameter.annotation
-    if annotation is Parameter.empty:
-        annotation = type(parameter.default)
-    # By name, since annotations may be strings.
-    name = annotation if isinstance(annotation, str) else getattr(annotation, "__name__", "")
-    return _TYPES.get(name.rpartition(".")[2])
+    """Return the one type that values should have; `Real` stands for any kind of number."""
+    annotated = parameter.annotation is not Parameter.empty
+    names = _type_names(parameter.annotation if annotated else type(parameter.default))
+    kinds = {_named_type(name) for name in names if name not in ("None", "NoneType")}
+    if kinds == {int} and not annotated:
+        return UsuallyWhole
+    if kinds and kinds <= {int, float, Real} and kinds != {int} and names != ["float"]:
+        return Real
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _type_names(annotation: Any) -> list[str]:
+    """Name the members of a union. Types go by name, since an annotation may be a string."""
+    if isinstance(annotation, str):
+        text = annotation.strip("'\"")
+        if wrapped := re.fullmatch(r"(?:\w+\.)?(Optional|Union|Annotated)\[(.*)\]", text):
+            inner = wrapped[2].split(",")
+            text = inner[0] if wrapped[1] == "Annotated" else "|".join([*inner, "None"])
+        return [part.strip().rpartition(".")[2] for part in text.split("|")]
+    origin, members = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Annotated:
+        return _type_names(members[0])
+    if origin in (typing.Union, UnionType):
+        return [name for member in members for name in _type_names(member)]
+    return [getattr(annotation, "__name__", "")]
+
+
+def _named_type(name: str) -> type | None:
+    if _NUMPY_INT.fullmatch(name):
+        return int
+    return Real if _NUMPY_FLOAT.fullmatch(name) else _TYPES.get(name)

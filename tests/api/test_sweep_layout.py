@@ -1,7 +1,10 @@
 import enum
+import io
 import itertools
 from datetime import UTC, date, datetime
 from functools import partial
+from numbers import Real
+from typing import Annotated, Optional
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ from hypothesis import strategies as st
 from dmc.api.sweep.layout import as_layout
 from dmc.api.sweep.values import stream_key
 from dmc.errors import Error, SettingError
-from dmc.sources.keywords import Keywords
+from dmc.sources.keywords import Keywords, UsuallyWhole
 
 
 class Side(str, enum.Enum):  # noqa: UP042 (this older spelling prints as "Side.CALL")
@@ -85,6 +88,10 @@ def test_a_table_keeps_each_columns_type_and_its_labels():
         ({"a b": [1]}, "cannot name a parameter"),
         ({"a": range(1001), "b": range(1000)}, "1,001,000 cells, and the limit is 1,000,000"),
         ({"a": itertools.count()}, "the limit is 1,000,000"),
+        ({f"a{i}": range(10**9) for i in range(60)}, "the limit is 1,000,000"),
+        ({f"a{i}": [1] for i in range(64)}, "64 parameters, and the limit is 63"),
+        (pd.DataFrame(np.ones((1, 1001))), "1,001 columns"),
+        (pd.DataFrame({"a": [1, None]}, ["x", "\x1b[2J"]), r"Row \\x1b\[2J, column"),
         (pd.DataFrame({"a": []}), "no rows"),
         (pd.DataFrame({"a": [1, 2], "b": [1, None]}, ["x", "y"]), "Row y, column 'b' is empty"),
         (pd.DataFrame({"a": pd.array([1, None])}), "Row 1, column 'a' is empty"),
@@ -98,6 +105,30 @@ def test_a_table_keeps_each_columns_type_and_its_labels():
 def test_bad_parameters_are_refused(parameters, message):
     with pytest.raises(Error, match=message):
         as_layout(parameters)
+
+
+def test_the_index_that_pandas_wrote_and_read_back_as_a_column_gives_the_labels():
+    frame = pd.DataFrame({"rate": [0.5, 0.25]}, index=["low", "high"])
+    assert as_layout(pd.read_csv(io.StringIO(frame.to_csv()))) == as_layout(frame)
+
+
+@pytest.mark.parametrize(
+    ("values", "hint", "message"),
+    [
+        (
+            ["90", "100 EUR"],
+            float,
+            "Row y, column 'a' is '100 EUR', but the sampler takes a number",
+        ),
+        (pd.to_datetime(["2025-03-01", "2025-03-02"]), UsuallyWhole, "Row x.*takes a number"),
+        ([1, 1.5], int, "Row y, column 'a' is 1.5, but the sampler takes an int"),
+    ],
+)
+def test_a_tables_columns_must_be_the_numbers_that_the_sampler_declares(values, hint, message):
+    cells = as_layout(pd.DataFrame({"a": values, "b": [1.0, 2.0], "c": [0.5, 1]}, ["x", "y"]))
+    cells.check_types({"b": int, "c": UsuallyWhole})
+    with pytest.raises(SettingError, match=message):
+        cells.check_types({"a": hint})
 
 
 def test_a_million_cells_are_allowed():
@@ -137,6 +168,21 @@ def payoff(rng, n, strike, volatility=0.2, *, expiry: "date" = date.min, steps: 
 def test_keywords_have_the_types_that_the_sampler_declares():
     types = {"strike": None, "volatility": float, "expiry": date, "steps": int}
     assert Keywords.of(payoff, 2).types == types
+
+
+@pytest.mark.parametrize(
+    ("annotation", "hint"),
+    [
+        *[(each, int) for each in (int | None, "Optional[int]", Annotated[int, "n"], np.int64)],
+        *[(each, Real) for each in (Optional[float], "float | None", int | float, "np.float64")],  # noqa: UP045
+        *[(each, None) for each in (float | str, "list[int]", "np.ndarray | dt.date", object)],
+        ("bool | None", bool),
+    ],
+)
+def test_unions_and_numpys_types_are_understood(annotation, hint):
+    def sampler(rng, n, a: annotation = 1, b=1): ...
+
+    assert Keywords.of(sampler, 2).types == {"a": hint, "b": UsuallyWhole}
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,28 @@
 
 import itertools
 import math
+import re
 import reprlib
 import sys
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from dmc.api.sweep.values import Value, canonical, label, plain_values
+from dmc.api.sweep.values import Value, canonical, label, misfit, plain_values
 from dmc.errors import SettingError, SettingTypeError
+from dmc.formatting import printable
 
 MAX_CELLS = 1_000_000
+MAX_COLUMNS = 1_000
+MAX_ENTRIES = 20_000_000  # This limits a table's rows times its columns.
+MAX_AXES = 63  # A NumPy array has at most 64 dimensions, and the outputs may need one.
+# pandas and R's readr give these names to a first column that has none in the file.
+UNNAMED_INDEX = re.compile(r"Unnamed: 0|\.\.\.1")
 SCENARIO = "scenario"
 OUTPUT = "output"
 PER_OUTPUT = ("value", "low", "high", "std", "kurtosis")
 PER_CELL = ("n_samples", "status", "guaranteed", "seconds", "message")
+_PLAIN = re.compile(r"[-+]?[0-9.]+")
 _TAKEN = {*PER_OUTPUT, *PER_CELL, OUTPUT, "dmc_seed", "dmc_format"}
 
 
@@ -25,6 +33,7 @@ class Layout:
 
     parameters: Mapping[str, Sequence[Value]]
     scenarios: Sequence[Value] | None = None  # a table's row labels; a grid has none
+    rows: Sequence[Any] = field(default=(), compare=False)  # how errors name a table's rows
 
     @property
     def axes(self) -> Mapping[str, Sequence[Value]]:
@@ -44,7 +53,23 @@ class Layout:
 
     def describe(self, position: int) -> str:
         keywords = next(itertools.islice(self, position, None))
-        return ", ".join(f"{name}={label(value)}" for name, value in keywords.items())
+        return printable(", ".join(f"{name}={label(value)}" for name, value in keywords.items()))
+
+    def check_types(self, hints: Mapping[str, type | None]) -> None:
+        """Refuse a table whose columns are not the numbers that the sampler declares.
+
+        One cell with a unit makes pandas read a whole column as text. A grid is left alone, since
+        its values were written in Python, on purpose.
+        """
+        if self.scenarios is None:
+            return
+        for name, values in self.parameters.items():
+            hint = hints.get(name)
+            wrong = [i for i, value in enumerate(values) if misfit(value, hint, bools_count=True)]
+            if wrong:
+                i = next((i for i in wrong if not _PLAIN.fullmatch(str(values[i]))), wrong[0])
+                reason = misfit(values[i], hint, bools_count=True)
+                raise SettingError(f"{_place(self.rows[i], name)} is {values[i]!r}, {reason}")
 
 
 def as_layout(parameters: Any) -> Layout:
@@ -64,8 +89,16 @@ def as_layout(parameters: Any) -> Layout:
 
 def grid(parameters: Mapping[str, Any]) -> Layout:
     _check_names(list(parameters))
-    given = {name: _listed(name, values) for name, values in parameters.items()}
-    check_size(math.prod(len(values) for values in given.values()))
+    if len(parameters) > MAX_AXES:
+        raise SettingError(
+            f"The grid has {len(parameters):,} parameters, and the limit is {MAX_AXES}. Fix those "
+            "with one value (functools.partial, or --param), or give the cells as a table."
+        )
+    given, n_cells = {}, 1
+    for name, values in parameters.items():
+        given[name] = _listed(name, values, most=MAX_CELLS // n_cells + 1)
+        n_cells *= len(given[name])
+        check_size(n_cells)
     return Layout({name: _axis(name, values) for name, values in given.items()})
 
 
@@ -79,42 +112,54 @@ def table(
     check_size(len(rows))
 
     def place_in(name: str) -> Callable[[int], str]:
-        return lambda i: f"Row {rows[i]}, column {name!r}"
+        return lambda i: _place(rows[i], name)
 
     plain = {name: _column(values, place_in(name)) for name, values in columns.items()}
     labels = plain.pop(SCENARIO, labels) or range(len(rows))
     if repeat := _first_repeat(labels):
-        first, second = (rows[i] for i in repeat)
+        first, second = (printable(str(rows[i])) for i in repeat)
         raise SettingError(
             f"Rows {first} and {second} are both scenario {labels[repeat[0]]!r}. Rename one."
         )
     spelled = [map(canonical, values) for values in plain.values()]
     if repeat := _first_repeat(zip(*spelled, strict=True)):
-        first, second = (rows[i] for i in repeat)
+        first, second = (printable(str(rows[i])) for i in repeat)
         raise SettingError(
             f"Rows {first} and {second} repeat the same parameters, so they would draw the same "
             "samples. Remove one."
         )
-    return Layout(plain, labels)
+    return Layout(plain, labels, rows)
 
 
 def check_size(n_cells: int) -> None:
     if n_cells > MAX_CELLS:
+        n_cells = min(n_cells, 10**15)  # A range can ask for a number of a thousand digits.
         raise SettingError(
             f"The sweep has at least {n_cells:,} cells, and the limit is {MAX_CELLS:,}. Use fewer "
             "values, or split it: with one seed, each part gives its cells the same bits."
         )
 
 
+def _place(row: Any, name: str) -> str:
+    return f"Row {printable(str(row))}, column {name!r}"
+
+
 def _from_frame(frame: Any) -> Layout:
+    check_size(len(frame))
+    if frame.shape[1] > MAX_COLUMNS or frame.size > MAX_ENTRIES:
+        raise SettingError(
+            f"The table has {frame.shape[1]:,} columns and {frame.size:,} entries, and the limits "
+            f"are {MAX_COLUMNS:,} and {MAX_ENTRIES:,}. Keep only the sampler's parameters."
+        )
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
         raise SettingError(f"The table has two columns named {name!r}. Remove or rename one.")
     if frame.index.nlevels > 1:
         raise SettingError("The table has a MultiIndex. Make it columns, with reset_index().")
-    check_size(len(frame))
+    if frame.shape[1] and UNNAMED_INDEX.fullmatch(str(frame.columns[0])):
+        frame = frame.set_index(frame.columns[0])
     columns = {name: frame[name] for name in frame.columns}
-    if not frame.index.is_unique:  # as pandas.concat leaves it
+    if not frame.index.is_unique:  # pandas.concat leaves such an index.
         return table(columns, range(len(frame)))
     labels = plain_values(frame.index, lambda i: f"Label {i + 1} of the table's index")
     return table(columns, labels, labels)
@@ -135,14 +180,14 @@ def _check_names(names: Collection[Any]) -> None:
             )
 
 
-def _listed(name: str, values: Any) -> list[Any]:
+def _listed(name: str, values: Any, most: int) -> list[Any]:
     one_value = isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) == 0
     if one_value or not isinstance(values, Iterable):
         shown = reprlib.repr(values)
         raise SettingTypeError(f"{name!r} needs a list of values, not {shown}. Write [{shown}].")
     if hasattr(values, "dims"):  # an xarray coordinate, whose elements are arrays again
         values = values.values  # type: ignore[attr-defined]
-    listed = list(itertools.islice(values, MAX_CELLS + 1))
+    listed = list(itertools.islice(values, most))
     if not listed:
         raise SettingError(f"{name!r} has no values. Give it at least one, or leave it out.")
     return listed
@@ -151,7 +196,8 @@ def _listed(name: str, values: Any) -> list[Any]:
 def _axis(name: str, values: list[Any]) -> list[Value]:
     plain = plain_values(values, lambda i: f"Value {i + 1} of {name!r}")
     if repeat := _first_repeat(map(canonical, plain)):
-        raise SettingError(f"{name!r} repeats the value {label(plain[repeat[1]])}. Give it once.")
+        shown = printable(label(plain[repeat[1]]))
+        raise SettingError(f"{name!r} repeats the value {shown}. Give it once.")
     return plain
 
 

@@ -15,14 +15,15 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SettingError, SettingTypeError
+from dmc.sources.keywords import UsuallyWhole
 
 Value = bool | int | float | str | date
 
-# What netCDF cannot hold in a string: a NUL ends it, and UTF-8 has no surrogates.
+# A netCDF string cannot hold these: a NUL ends it, and UTF-8 has no surrogates.
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-# xarray reads every string back at the width of the longest.
+# xarray reads every string back at the width of the longest, so one long message costs memory.
 _LONGEST_TEXT = 1000
-# xarray reads times back as nanoseconds in 64 bits, and so their differences.
+# xarray reads times, and the differences between them, back as nanoseconds in 64 bits.
 _YEARS = range(1678, 2262)
 _LONGEST_SPAN = 290
 
@@ -54,6 +55,20 @@ def kind(value: Value) -> str:
     if isinstance(value, str):
         return "text"
     return "a date" if isinstance(value, date) else "a number"
+
+
+def misfit(value: Value, hint: type | None, *, bools_count: bool) -> str | None:
+    """Say why a parameter of type `hint` cannot take the value, as the end of a sentence."""
+    if hint not in (int, UsuallyWhole, float, numbers.Real):
+        return None
+    if not isinstance(value, int | float) or (isinstance(value, bool) and not bools_count):
+        return (
+            "but the sampler takes a number. Write a plain one, with no unit; or, if the sampler "
+            "reads such values itself, annotate its parameter as str or object."
+        )
+    if hint is int and isinstance(value, float) and not value.is_integer():
+        return "but the sampler takes an int. Write a whole number, or annotate it as float."
+    return None
 
 
 def canonical(value: Value) -> str:
@@ -103,7 +118,7 @@ def _plain(value: Any) -> Value:
     if isinstance(value, str):
         if _UNSTORABLE.search(value):
             raise SettingError(f"is {value!r}, with a character that netCDF lacks. Remove it.")
-        return str.__str__(value)  # a subclass, such as an enum, may print as something else
+        return str.__str__(value)  # A subclass, such as an enum, may print as something else.
     if isinstance(value, date | np.datetime64):
         return _plain_date(value)
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, np.timedelta64):

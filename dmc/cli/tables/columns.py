@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from datetime import date, datetime, time
 from typing import Any
 
-from dmc.api.sweep.values import Value, kind, label
-from dmc.cli.tables import dates, numbers
+from dmc.api.sweep.values import Value, kind, label, misfit
+from dmc.cli.tables import dates, marks, numbers
 from dmc.errors import SettingError
+from dmc.sources.keywords import UsuallyWhole
 
 _BOOLS = {"true": True, "false": False}
 # Read only for a parameter known to be a bool. Left as text, "no" would count as true.
@@ -24,12 +25,18 @@ class _Unreadable(Exception):
 
 
 def read_column(
-    cells: Sequence[Any], where: Callable[[int], str], hint: type | None, decimal: str | None
+    cells: Sequence[Any],
+    where: Callable[[int], str],
+    hint: type | None,
+    decimal: str | None,
+    *,
+    typed: bool = True,
 ) -> list[Value]:
     """Read texts, and the typed cells of a workbook.
 
     `hint` is the type that the sampler declares. `decimal` settles numbers such as 1,250; without
-    it they are refused.
+    it they are refused. Texts that were `typed` on the command line have no --decimal to settle
+    them, and must be plain in themselves.
     """
     texts = {cell for cell in cells if isinstance(cell, str)}
     orders = {order for found in map(dates.readings, texts) if len(found) == 1 for order in found}
@@ -38,6 +45,8 @@ def read_column(
         if cell == "":
             raise SettingError(f"{where(i)} is empty. Fill it in or remove it.")
         try:
+            if typed and isinstance(cell, str) and hint not in (str, bool):
+                _check_plain(cell, hint)
             values.append(_read(cell, hint, decimal, orders - {"plain"}))
         except _Unreadable as reason:
             raise SettingError(f"{where(i)} is {label(cell)!r}, {reason}") from None
@@ -59,7 +68,21 @@ def _read(cell: Any, hint: type | None, decimal: str | None, orders: set[str]) -
         raise _Unreadable("a time without a date. Write it as a number, of hours for example.")
     if hint in (date, datetime) and not isinstance(value, date):
         raise _Unreadable("but the sampler takes a date. Write it as YYYY-MM-DD.")
+    # A default of 0 or 1 may stand for a switch.
+    if reason := misfit(value, hint, bools_count=hint is UsuallyWhole):
+        raise _Unreadable(reason)
     return value
+
+
+def _check_plain(text: str, hint: type | None) -> None:
+    """Refuse 1.000 where a whole number is expected, and 1,250 where none is."""
+    if hint in (int, UsuallyWhole):
+        doubt = marks.looks_grouped(text, hint, ".")
+    else:
+        doubt = "," in text and marks.is_ambiguous(text)
+    if doubt:
+        small, large = sorted(numbers.readings(text).values(), key=abs)
+        raise _Unreadable(f"which may mean {label(small)} or {label(large)}. Write one of those.")
 
 
 def _read_text(text: str, decimal: str | None, orders: set[str]) -> Value:
@@ -78,8 +101,8 @@ def _number(found: dict[str, numbers.Number], decimal: str | None) -> numbers.Nu
         return found[decimal]
     if others and others != [first]:
         raise _Unreadable(
-            f"which is {found['.']} with a decimal point and {found[',']} with a decimal comma. "
-            "Pass --decimal . or --decimal , to say which."
+            f"which is {label(found['.'])} with a decimal point and {label(found[','])} with a "
+            "decimal comma. Pass --decimal . or --decimal , to say which."
         )
     if decimal:
         raise _Unreadable(f"but the decimal mark is {decimal!r}. Write all numbers in one way.")
@@ -112,7 +135,9 @@ def _one_type(values: list[Any], hint: type | None) -> list[Value]:
     """Give all the values one Python type, so that a sampler treats them alike."""
     types = set(map(type, values))
     if types <= {int, float}:
-        if hint is int and all(isinstance(x, int) or x.is_integer() for x in values):
+        if hint in (int, UsuallyWhole) and all(
+            isinstance(x, int) or x.is_integer() for x in values
+        ):
             return [int(x) if abs(x) < 2**63 else x for x in values]
         if hint is float or float in types:
             return [float(x) if abs(x) <= 2**53 else x for x in values]

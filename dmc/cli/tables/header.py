@@ -43,7 +43,17 @@ def find_header(sheet: Sheet, known: Collection[str]) -> Header:
         widths = [sum(cell != "" for cell in row) for row in top]
         usual = max(Counter(widths).items(), key=lambda item: (item[1], item[0]))[0]
         index = next(i for i, width in enumerate(widths) if width >= usual)
+        if index and _lacks_only_its_first_name(names[index - 1], names[index]):
+            index -= 1
     return Header(sheet, index, names[index], counts[index])
+
+
+def _lacks_only_its_first_name(names: list[str], below: list[str]) -> bool:
+    """pandas and R write such a header, over a first column of labels."""
+    named = [name.isidentifier() for name in names]
+    if names[0] or len(names) != len(below) or all(name.isidentifier() for name in below):
+        return False
+    return all(named[1:])
 
 
 def parameter_name(text: str, known: Collection[str]) -> str:

@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dmc.api.sweep.layout import SCENARIO, Layout, check_size, table
-from dmc.api.sweep.values import Value
-from dmc.cli.tables import numbers, sheets
+from dmc.api.sweep.layout import SCENARIO, UNNAMED_INDEX, Layout, check_size, table
+from dmc.api.sweep.values import Value, label, plain_values
+from dmc.cli.tables import limits, marks, numbers, sheets, workbook
 from dmc.cli.tables.columns import read_column
 from dmc.cli.tables.header import Header, find_header
+from dmc.cli.tables.second_table import check_one_table
 from dmc.errors import SettingError, SettingTypeError
 
 Hints = Mapping[str, type | None]
@@ -26,15 +27,15 @@ def read_table(
 ) -> Layout:
     """Read a CSV, TSV or xlsx file. `hints` has the sampler's parameters, with declared types."""
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise SettingError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    try:
-        if sheets.is_workbook(data):
-            header = _choose_sheet(sheets.workbook_sheets(data), hints, sheet)
+        data = limits.read_bytes(path)
+        if workbook.is_workbook(data):
+            header = _choose_sheet(workbook.workbook_sheets(data), hints, sheet)
         else:
             header = _choose_separator(sheets.text_sheets(data, encoding), hints)
+        check_one_table(header, hints)
         return _cells(header, {SCENARIO: str, **hints}, decimal)
+    except OSError as error:
+        raise SettingError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (SettingError, SettingTypeError) as error:
         raise SettingError(f"{path}: {error}") from None
 
@@ -72,34 +73,61 @@ def _cells(header: Header, hints: Hints, decimal: str | None) -> Layout:
     if not rows:
         raise SettingError("It has no rows below its header. Give it a row for each scenario.")
     check_size(len(rows))
-    texts = _columns(header)
+    index = _index_column(header)
+    texts = _columns(header, index)
     numeric = [cell for name in texts if hints.get(name) is not str for cell in texts[name]]
-    decimal = decimal or _decimal_mark(numeric, header.sheet.separator)
+    shown = set() if decimal else marks.shown_marks(numeric)
+    mark = decimal or marks.table_mark(numeric, shown, header.sheet.separator)
 
     def read(name: str) -> list[Value]:
         def where(i: int) -> str:
             return f"Row {rows[i]}, column {name!r}"
 
-        for i, cell in enumerate(texts[name]):
+        cells, hint = texts[name], hints.get(name)
+        for i, cell in enumerate(cells):
             sheets.check_known(cell, where(i))
-        return read_column(texts[name], where, hints.get(name), decimal)
+        doubt = not decimal and mark and marks.may_group_thousands(cells, hint, mark, bool(shown))
+        return read_column(cells, where, hint, None if doubt else mark, typed=False)
 
-    if _ends_in_totals(list(texts.values()), decimal):
+    first = [] if index is None else [[row[index] for _, row in header.body]]
+    if _ends_in_totals([*first, *texts.values()], mark):
         raise SettingError(f"Row {rows[-1]} is a row of totals, not a scenario. Remove it.")
-    return table({name: read(name) for name in texts}, rows)
+    labels = _labels(first[0], rows) if first and SCENARIO not in texts else None
+    return table({name: read(name) for name in texts}, rows, labels)
 
 
-def _columns(header: Header) -> dict[str, list[Any]]:
+def _index_column(header: Header) -> int | None:
+    """Find the labels that pandas and R write, with no name, just before the named columns."""
+    first = next((i for i, name in enumerate(header.names) if name), 0)
+    index = first if UNNAMED_INDEX.fullmatch(header.names[first]) else first - 1
+    if index < 0 or any(len(row) <= index or row[index] == "" for _, row in header.body):
+        return None
+    # Fractions are more likely to be a parameter that has lost its name.
+    found = (numbers.readings(str(row[index])).values() for _, row in header.body)
+    return None if any(isinstance(x, float) for each in found for x in each) else index
+
+
+def _labels(cells: Sequence[Any], rows: Sequence[int]) -> list[Value] | None:
+    """Row numbers stay numbers, and are dropped if they repeat, as after pandas.concat."""
+    for number, cell in zip(rows, cells, strict=True):
+        sheets.check_known(cell, f"The label of row {number}")
+    texts = list(map(label, cells))
+    if not all(re.fullmatch("0|[1-9][0-9]{0,17}", text) for text in texts):
+        return plain_values(texts, lambda i: f"The label of row {rows[i]}")
+    return list(map(int, texts)) if len(set(texts)) == len(texts) else None
+
+
+def _columns(header: Header, index: int | None) -> dict[str, list[Any]]:
     number, written = header.sheet.rows[header.index]
     for cell in written:
         sheets.check_known(cell, f"The header in row {number}")
-    named = {name: i for i, name in enumerate(header.names) if name}
+    named = {name: i for i, name in enumerate(header.names) if name and i != index}
     for i, name in enumerate(header.names):
-        if name and named[name] != i:
+        if named.get(name, i) != i:
             raise SettingError(
                 f"Columns {i + 1} and {named[name] + 1} are both {name!r}. Keep one."
             )
-    used = set(named.values())
+    used = {*named.values(), index}
     for row_number, row in header.body:
         for i, cell in enumerate(row):
             if cell != "" and i not in used:
@@ -112,16 +140,6 @@ def _columns(header: Header) -> dict[str, list[Any]]:
         name: [row[i] if i < len(row) else "" for _, row in header.body]
         for name, i in named.items()
     }
-
-
-def _decimal_mark(cells: Sequence[Any], separator: str) -> str | None:
-    """Return the mark that the table's own numbers show, or None if that is in doubt."""
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    found = {text: marks for text in texts if (marks := numbers.readings(text))}
-    if shown := {mark for marks in found.values() if len(marks) == 1 for mark in marks}:
-        return shown.pop() if len(shown) == 1 else None
-    # With no sign of decimal commas, 1.250 is read as any program would read it.
-    return None if separator == ";" or any("," in text for text in found) else "."
 
 
 def _ends_in_totals(columns: Sequence[Sequence[Any]], decimal: str | None) -> bool:

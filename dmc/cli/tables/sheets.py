@@ -1,14 +1,14 @@
-"""From a file's bytes to rows of cells."""
+"""From a text file's bytes to rows of cells."""
 
 import codecs
 import csv
 import io
 import re
 import unicodedata
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
+from dmc.cli.tables import limits
 from dmc.errors import SettingError
 
 _MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16
@@ -21,7 +21,7 @@ _MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932", "cp949"]
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _ODD_SPACES = re.compile("[\xa0\u2009\u202f]")
-_UNCOMPUTED = object()
+UNCOMPUTED = object()
 _PADDING = " \t\r\n\0\ufeff\u200b\u3000"
 
 
@@ -35,35 +35,9 @@ class Sheet:
     fault: str = ""  # why the rows stop short of the file's end
 
 
-def is_workbook(data: bytes) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise SettingError(
-            "It is an old Excel file or has a password. Save it as plain xlsx or as CSV."
-        )
-    return data.startswith(b"PK\x03\x04")
-
-
-def workbook_sheets(data: bytes) -> list[Sheet]:
-    """Return the visible sheets."""
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (True, False)
-            ]
-            pairs = zip(*(book.worksheets for book in books), strict=True)
-            return [_sheet(*pair) for pair in pairs if pair[0].sheet_state == "visible"]
-    except Exception as error:  # zipfile, XML and openpyxl each have errors of their own
-        raise SettingError(
-            f"It is not a readable xlsx workbook ({error}). Save it again, as xlsx or CSV."
-        ) from None
-
-
 def text_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
     """Return the text split at each separator that it may use."""
+    limits.check_text(data)
     text = re.sub(r"(?m)^```\w*(?=\s*$)", "", _decode(data, encoding))  # pasted from Markdown
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         return [_split(text, declared[1])]
@@ -73,7 +47,7 @@ def text_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
 
 def check_known(cell: Any, place: str) -> None:
     """Refuse a cell whose value the file does not settle."""
-    if cell is _UNCOMPUTED:
+    if cell is UNCOMPUTED:
         raise SettingError(
             f"{place} is a formula with no stored result. Open the file in a spreadsheet and "
             "save it again."
@@ -116,32 +90,16 @@ def _split(text: str, separator: str) -> Sheet:
     rows, number, fault = [], 0, ""
     try:
         for number, row in enumerate(reader, 1):
-            if cells := _tidy(row):
+            if cells := tidy(row):
+                limits.check_columns(len(cells))
                 rows.append((number, cells))
     except csv.Error as error:
         fault = f"Row {number + 1} cannot be split into cells ({error}). Check its quotes."
     return Sheet(rows, separator=separator, fault=fault)
 
 
-def _sheet(computed: Any, written: Any) -> Sheet:
-    for sheet in (computed, written):
-        sheet.reset_dimensions()  # some programs record too small a size, which would hide rows
-    rows = []
-    for number, pair in enumerate(zip(computed.rows, written.rows, strict=True), 1):
-        if cells := _tidy(map(_stored_value, *pair)):
-            rows.append((number, cells))
-    return Sheet(rows, name=computed.title)
-
-
-def _stored_value(computed: Any, written: Any) -> Any:
-    # Taken for empty, a row of formulas that were never computed would vanish unnoticed.
-    # One that was computed, to "", has the type "str".
-    if written.data_type == "f" and computed.value is None and computed.data_type != "str":
-        return _UNCOMPUTED
-    return computed.value
-
-
-def _tidy(row: Any) -> list[Any]:
+def tidy(row: Any) -> list[Any]:
+    """Trim each cell's text, and drop the empty cells at the row's end."""
     cells = [_tidy_cell(cell) for cell in row]
     while cells and cells[-1] == "":
         cells.pop()
