@@ -37,15 +37,21 @@ def format_interval(value: float, low: float, high: float) -> tuple[str, str, st
         return f"{value:.6g}", f"{low:.6g}", f"{high:.6g}"
     last_place = math.floor(math.log10(half_width) + 1e-6) - 1
     first_place = math.floor(math.log10(max(abs(low), abs(high))))
-    power = 0 if -5 < first_place < 12 and last_place < 3 else first_place
+    plain = -5 < first_place < 12 and last_place < 3
 
     def text(number: float, rounding: str) -> str:
         context = Context(prec=800, rounding=rounding)
-        scaled = Decimal(repr(float(number))).scaleb(-power, context)
-        rounded = scaled.quantize(Decimal(1).scaleb(last_place - power), context=context)
-        return f"{rounded:zf}" + (f"e{power:+03d}" if power else "")
+        unit = Decimal(1).scaleb(last_place)
+        rounded = Decimal(repr(float(number))).quantize(unit, context=context)
+        return f"{rounded:zf}" if plain else _scientific(rounded)
 
     return text(value, ROUND_HALF_EVEN), text(low, ROUND_FLOOR), text(high, ROUND_CEILING)
+
+
+def _scientific(number: Decimal) -> str:
+    """Write every digit of the number, one of them before the point, with a float's exponent."""
+    digits, _, exponent = f"{number:e}".partition("e")
+    return f"{digits}e{int(exponent):+03d}" if number else "0"
 
 
 def format_seconds(seconds: float) -> str:
