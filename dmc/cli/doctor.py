@@ -29,9 +29,10 @@ _TRIAL_SECONDS = 30
 def doctor(cluster: ClusterOptions) -> None:
     """Check a cluster, and say how to mend what is wrong.
 
-    It checks the connection, the workers and their threads, the versions on every node and the
-    threads of BLAS, and then runs a tiny estimate. With no scheduler it checks a local cluster.
-    The exit status is 1 if it finds an error, and 0 if it finds only warnings.
+    It checks the connection, the workers and their threads, the versions on every node, the
+    threads of BLAS and which workers have the compiled loops, and then runs a tiny estimate. With
+    no scheduler it checks a local cluster. The exit status is 1 if it finds an error, and 0
+    if it finds only warnings.
     """
     failed = False
     for level, text in _findings(cluster):

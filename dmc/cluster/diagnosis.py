@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Literal, NamedTuple
 from urllib.parse import urlsplit
 
 from dmc.cluster.installed import SCHEDULER, Facts, ask_nodes, differing, facts, name_some
 from dmc.cluster.preflight import fatal_differences
+from dmc.engine.versions import dmc_build
+from dmc.kernels import LOOPS
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -18,6 +21,16 @@ _WHY_IT_MATTERS = {
     "SciPy": "a sampler that uses it may give other bits from run to run",
     "distributed": "Dask may fail in odd ways",
 }
+_WHY_NO_LOOPS = {
+    "setting": "the setting dmc.compiled (DASK_DMC__COMPILED) is false",
+    "missing": "the loops were not compiled when dmc was installed, or do not load",
+    "stale": "the loops were compiled from another version of their source",
+    "differs": "the loops' numbers are not those of the NumPy or SciPy there",
+}
+_HOW_TO_BUILD = (
+    "With a C compiler and Python's headers there, install dmc again or run `python -m "
+    "dmc.kernels.build`, and restart."
+)
 
 
 class Finding(NamedTuple):
@@ -32,6 +45,7 @@ def examine(client: Client) -> Iterator[Finding]:
     yield from workers(threads, nodes)
     yield from versions(nodes)
     yield from blas_threads(nodes)
+    yield from compiled_loops(nodes)
 
 
 def connection(address: str) -> Finding:
@@ -93,3 +107,36 @@ def blas_threads(nodes: dict[str, Facts]) -> Iterator[Finding]:
         )
     elif counts:
         yield Finding("ok", "BLAS uses one thread on each worker.")
+
+
+def compiled_loops(nodes: dict[str, Facts]) -> Iterator[Finding]:
+    """Which workers run the compiled loops, and why each of the others runs NumPy's code."""
+    groups: dict[tuple, list[str]] = defaultdict(list)
+    for node, found in nodes.items():
+        if node == SCHEDULER or found["dmc"] != dmc_build():  # `versions` reports another dmc.
+            continue
+        if found["loops off"] is None:
+            yield Finding("error", f"On {node}: {found['loops error']}")
+            continue
+        loops_by_reason = defaultdict(list)
+        for loop, reason in found["loops off"].items():
+            loops_by_reason[tuple(reason)].append(loop)
+        for reason, loops in loops_by_reason.items() or [(("", ""), [])]:
+            groups[*reason, tuple(loops)].append(node)
+    for (cause, detail, off), names in sorted(groups.items()):
+        yield _path_taken(name_some(names), cause, detail, off)
+
+
+def _path_taken(where: str, cause: str, detail: str, off: tuple[str, ...]) -> Finding:
+    if not off:
+        return Finding("ok", f"The compiled loops run on {where}.")
+    rest = ", though the other loops run" if len(off) < len(LOOPS) else ""
+    what = f" for {' and '.join(off)}" if rest else ""
+    text = (
+        f"Plain NumPy runs{what} on {where}{rest}, because {_WHY_NO_LOOPS[cause]}"
+        f"{f' ({detail})' if detail else ''}. It is slower, and gives the same results."
+    )
+    if cause == "setting":
+        return Finding("ok", text)
+    remedy = "A newer dmc may know those versions." if cause == "differs" else _HOW_TO_BUILD
+    return Finding("warning", f"{text} {remedy}")

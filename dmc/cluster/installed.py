@@ -37,6 +37,11 @@ def facts(thorough: bool) -> dict:
         found["BLAS threads"] = max((pool["num_threads"] for pool in pools), default=1)
     except ImportError:
         found["BLAS threads"] = None
+    try:
+        obstacles = importlib.import_module("dmc.kernels").obstacles()
+        found["loops off"] = {loop: tuple(why) for loop, why in obstacles.items()}
+    except Exception as error:
+        found["loops off"], found["loops error"] = None, str(error)
     return found
 
 
@@ -44,7 +49,7 @@ def ask_nodes(
     client: Client, workers: list[str], *, seconds: float, thorough: bool = False
 ) -> dict[str, Facts]:
     """The facts of the scheduler and these workers, less the nodes that do not answer in time."""
-    # Text, because a node may lack dmc, and another Python's bytecode can crash it.
+    # The question goes as text, since a node may lack dmc, and foreign bytecode can crash it.
     source = inspect.getsource(facts)
     expression = f"(lambda s: exec({source!r}, s) or s['facts']({thorough}))({{}})"
 

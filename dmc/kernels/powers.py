@@ -1,10 +1,12 @@
-"""Means of a sample's first four powers, about zero and about its own mean.
+"""A sample's mean, and the mean powers of its deviations from that.
 
-The NumPy code here defines the bits, and c/moments.c repeats its additions in the same order.
+The NumPy code here defines the bits, and c/sums.c repeats its additions in the same order.
 """
 
+import math
 import sys
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,32 +20,17 @@ _MOST_CANCELLED = 30
 # einsum adds a lone column in runs of 8,192 rows; older versions of NumPy add it in one run.
 _RUNS = (8192, sys.maxsize)
 
-Raw = tuple[float, float, float, float]
+# The mean, a unit, and the mean second, third and fourth powers of the deviations in that unit.
+Central = tuple[Values, Values, Values, Values, Values]
 
 
-class Central(NamedTuple):
-    """The mean, and the mean powers of the deviations from it, measured in `unit`."""
-
-    mean: Values
-    unit: Values
-    second: Values
-    third: Values
-    fourth: Values
-
-
-def about_zero(samples: Samples) -> Raw | None:
-    """The mean powers of an (n,) array, or None if centring them afterwards would cost digits."""
+def central_powers(samples: Samples) -> Central:
+    """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     loops = POWERS.get()
     if loops and _is_plain(samples):
-        return loops.about_zero(samples)
+        return loops.central_powers(samples)
     with np.errstate(all="ignore"):
-        return _about_zero(samples)
-
-
-def about_mean(samples: Samples) -> Central:
-    """The central powers of an (n,) or (n, k) array. Call it with NumPy's warnings off."""
-    loops = POWERS.get()
-    return loops.about_mean(samples) if loops and _is_plain(samples) else _about_mean(samples)
+        return (samples.ndim == 1 and _about_zero(samples)) or _about_mean(samples)
 
 
 def _is_plain(samples: Samples) -> bool:
@@ -51,11 +38,21 @@ def _is_plain(samples: Samples) -> bool:
     return kind.char in "dfbBhHiIlLqQ?" and kind.isnative and samples.flags.aligned
 
 
-def _about_zero(samples: Samples) -> Raw | None:
+def _about_zero(samples: Samples) -> Central | None:
+    """The quick way, with no pass to centre the samples. None if that would cost digits."""
     values = samples.astype(float, copy=False)
     squares = values * values
     mean, second = _mean(values), _mean(squares)
-    return (mean, second, *_higher_powers(values, squares)) if _keeps_digits(mean, second) else None
+    if not _keeps_digits(mean, second):
+        return None
+    return _centred(mean, second, *_higher_powers(values, squares))
+
+
+def _centred(mean: float, second: float, third: float, fourth: float) -> Central:
+    square = mean * mean
+    fourth += square * (6 * second - 3 * square) - 4 * mean * third
+    third += mean * (2 * square - 3 * second)
+    return mean, 1.0, second - square, third, fourth
 
 
 def _about_mean(samples: Samples) -> Central:
@@ -68,7 +65,7 @@ def _about_mean(samples: Samples) -> Central:
         unit = unit + (unit == 0)
         deviations /= unit
         second = _mean(np.multiply(deviations, deviations, out=squares))
-    return Central(mean, unit, second, *_higher_powers(deviations, squares))
+    return mean, unit, second, *_higher_powers(deviations, squares)
 
 
 def _centre(samples: Samples) -> tuple[Values, Samples]:
@@ -101,23 +98,41 @@ def _keeps_digits(mean: float, second: float) -> bool:
     return _is_safe(second) and square < _MOST_CANCELLED * (second - square)
 
 
-class _Compiled(NamedTuple):
+@dataclass
+class _Compiled:
     module: Any
     run: int
+    # Whether the last column lay too far from 0 for the quick way, as the next then probably does.
+    # This guess decides which way is tried first, and never the result.
+    expects_far: bool = False
 
-    def about_zero(self, samples: Samples) -> Raw | None:
+    def central_powers(self, samples: Samples) -> Central:
+        if samples.ndim > 1:
+            return self.about_mean(samples)
+        if self.expects_far and _is_surely_far(*(powers := self.about_mean(samples))):
+            return powers
+        powers = self.about_zero(samples) or self.about_mean(samples)
+        self.expects_far = _is_surely_far(*powers)
+        return powers
+
+    def about_zero(self, samples: Samples) -> Central | None:
         mean, second, third, fourth = self.module.raw_powers(samples, self.run)
         if not samples.flags.c_contiguous and samples.dtype == float:
             mean = _mean(samples)  # einsum adds strided doubles in another order.
-        return (mean, second, third, fourth) if _keeps_digits(mean, second) else None
+        return _centred(mean, second, third, fourth) if _keeps_digits(mean, second) else None
 
     def about_mean(self, samples: Samples) -> Central:
-        out = np.ones((7, *samples.shape[1:]))
-        self.module.central_powers(samples, self.run, out, False)
-        if not (safe := _is_safe(out[4])):
-            self.module.central_powers(samples, self.run, out, True)
-        origin, shift, unit, _, *powers = out.tolist() if samples.ndim == 1 else out
-        return Central(origin + shift, 1.0 if safe else unit, *powers)
+        out = np.empty((7, *samples.shape[1:]))
+        self.module.central_powers(samples, self.run, _SAFE_SQUARES, out)
+        if samples.ndim == 1:
+            return tuple(out.tolist()[:5])
+        # The mean outlives the rest, and a view would keep all seven rows in memory.
+        return out[0].copy(), out[1], out[2], out[3], out[4]
+
+
+def _is_surely_far(mean: float, unit: float, second: float, *_: float) -> bool:
+    """Whether `_keeps_digits` would fail by so wide a margin that no rounding could change that."""
+    return abs(mean) >= unit * math.sqrt(2 * _MOST_CANCELLED * second)
 
 
 def _prepare(module: Any) -> _Compiled:
@@ -125,13 +140,16 @@ def _prepare(module: Any) -> _Compiled:
     numbers = np.random.Generator(np.random.SFC64(1)).random(2 * 8219) - 0.45
     shapes = (8219, 2), (27, 5), (27, 9), (9, 27)
     tables = [numbers[: n * k].reshape(n, k) for n, k in shapes]
-    raw, central = _about_zero(numbers), [np.hstack(_about_mean(table)) for table in tables]
+    raw, central = (
+        _about_zero(numbers),
+        [np.broadcast_arrays(*_about_mean(table)) for table in tables],
+    )
     for run in _RUNS:
         loops = _Compiled(module, run)
         try:
             require_same("einsum", loops.about_zero(numbers), raw)
             for table, expected in zip(tables, central, strict=True):
-                require_same("einsum", np.hstack(loops.about_mean(table)), expected)
+                require_same("einsum", loops.about_mean(table), expected)
         except Differs:
             continue
         return loops

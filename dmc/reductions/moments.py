@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.kernels.powers import about_mean, about_zero
+from dmc.kernels.powers import central_powers
 from dmc.values import Samples, Values
 
 
@@ -65,18 +65,10 @@ def moments_of(samples: Samples) -> Moments:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     if samples.dtype == bool and samples.ndim == 1:
         return _of_events(int(np.count_nonzero(samples)), len(samples))
-    if samples.ndim == 1 and (powers := about_zero(samples)):
-        return _of_raw_powers(len(samples), *powers)
+    if samples.ndim == 1:  # Python's floats raise no warnings, and errstate takes a microsecond.
+        return _standardise(len(samples), *central_powers(samples))
     with np.errstate(all="ignore"):
-        return _standardise(len(samples), *about_mean(samples))
-
-
-def _of_raw_powers(n: int, mean: float, second: float, third: float, fourth: float) -> Moments:
-    """Centre powers about 0, which took one pass over the samples where centring them takes two."""
-    square = mean * mean
-    fourth += square * (6 * second - 3 * square) - 4 * mean * third
-    third += mean * (2 * square - 3 * second)
-    return _standardise(n, mean, 1.0, second - square, third, fourth)
+        return _standardise(len(samples), *central_powers(samples))
 
 
 def _of_events(hits: int, n: int) -> Moments:

@@ -5,10 +5,12 @@ import socket
 import pytest
 from click.testing import CliRunner
 
+from dmc import kernels
 from dmc.cli.doctor import doctor
 from dmc.cluster import diagnosis
 from dmc.cluster.installed import SCHEDULER, facts
 from dmc.cluster.local import local_cluster
+from dmc.kernels.loader import Obstacle, extension
 from tests.cluster.test_preflight import changed_dmc, worker_with
 
 
@@ -20,7 +22,9 @@ def report(*arguments):
 
 def test_a_healthy_cluster(client):
     status, levels, text = report("--scheduler", client.scheduler.address)
-    assert (status, levels) == (0, ["ok"] * 5)
+    unbuilt = isinstance(extension(), Obstacle) and kernels.wanted()
+    assert (status, levels) == (0, ["ok"] * 4 + ["warning" if unbuilt else "ok", "ok"])
+    assert ("Plain NumPy runs on" if kernels.obstacles() else "compiled loops run on") in text
     assert "Workers: 2." in text
     assert "estimate is right" in text
 
@@ -65,6 +69,26 @@ def test_a_node_that_differs(change, level, remedy):
     assert fault.level == level
     assert " on odd," in fault.text
     assert remedy in fault.text
+
+
+@pytest.mark.parametrize(
+    ("off", "level", "words"),
+    [
+        (dict.fromkeys(kernels.LOOPS, ("setting", "")), "ok", "DASK_DMC__COMPILED"),
+        (dict.fromkeys(kernels.LOOPS, ("missing", "")), "warning", "With a C compiler"),
+        (dict.fromkeys(kernels.LOOPS, ("stale", "")), "warning", "-m dmc.kernels.build"),
+        ({"draws": ("differs", "normal gives other bits")}, "warning", "for draws on odd, though"),
+        (None, "error", "must be true or false"),
+    ],
+)
+def test_each_workers_path_and_its_reason(off, level, words):
+    good = facts(thorough=True) | {"loops off": {}}
+    odd = good | {"loops off": off, "loops error": "dmc.compiled must be true or false"}
+    findings = diagnosis.compiled_loops({SCHEDULER: odd, "a": good, "odd": odd, "b": good})
+    compiled, other = sorted(findings, key=lambda finding: " odd" in finding.text)
+    assert compiled == ("ok", "The compiled loops run on a, b.")
+    assert other.level == level
+    assert words in other.text
 
 
 def test_threaded_and_silent_workers():

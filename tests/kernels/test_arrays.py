@@ -84,6 +84,14 @@ def test_moments_at_any_size_offset_and_scale(shape, layout, offset, scale, with
     assert_same_moments(layout(samples))
 
 
+def test_moments_do_not_depend_on_the_batch_before():
+    normal = np.random.default_rng(0).standard_normal(999)
+    for before in normal, normal + 1e6:
+        for offset in np.linspace(4, 9, 51):
+            moments_of(before)
+            assert_same_moments(normal + offset)
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 @pytest.mark.parametrize("shape", [(37,), (37, 2), (37, 9), (3, 37)], ids=str)
 def test_a_bad_sample_spoils_the_mean_of_its_own_output(bad, shape):
@@ -141,7 +149,7 @@ def test_the_loops_refuse_arrays_that_they_would_overrun(loops):
         with pytest.raises(ValueError, match="do not fit"):
             loops.shift_points(True, words, start, words, out, place, n)
     with pytest.raises(ValueError, match="seven numbers"):
-        loops.central_powers(words, 8192, np.zeros((7, 3)), False)
+        loops.central_powers(words, 8192, (0, 1), np.zeros((7, 3)))
     for samples in out, np.zeros(0), np.zeros(3, dtype=complex):
         with pytest.raises(TypeError, match="array of numbers"):
             loops.raw_powers(samples, 8192)

@@ -11,6 +11,18 @@ typedef struct {
     uint64_t a, b, c, counter;
 } Sfc64;
 
+/* Without `volatile`, the compiler packs the four words into a vector, which is thrice as slow. */
+INLINE Sfc64 load(const BitGenerator *bits) {
+    const volatile uint64_t *words = bits->state;
+    uint64_t a = words[0], b = words[1], c = words[2], counter = words[3];
+    return (Sfc64){a, b, c, counter};
+}
+
+INLINE void store(BitGenerator *bits, Sfc64 s) {
+    volatile uint64_t *words = bits->state;
+    words[0] = s.a, words[1] = s.b, words[2] = s.c, words[3] = s.counter;
+}
+
 INLINE uint64_t peek(const Sfc64 *s) {
     return s->a + s->b + s->counter;
 }
@@ -86,28 +98,29 @@ void learn_ziggurats(NumpyDraw normal, NumpyDraw exponential) {
 
 INLINE void draw_ziggurat(BitGenerator *bits, const Ziggurat *ziggurat, Fields fields, bool moved,
                           double offset, double scale, double *out, const double *end) {
-    while (out < end) {
-        Sfc64 state = *(Sfc64 *)bits->state;
+    Sfc64 state = load(bits);
 #pragma GCC unroll 4
-        for (; out < end; out++) {
-            uint64_t word = peek(&state);
-            uint64_t layer = word >> fields.layer_shift & (uint64_t)(fields.layers - 1);
-            int64_t position = word >> fields.position_shift & ((1ull << fields.position_bits) - 1);
-            if (__builtin_expect(position >= ziggurat->limit[layer], 0))
-                break;
+    for (; out < end; out++) {
+        uint64_t word = peek(&state);
+        uint64_t layer = word >> fields.layer_shift & (uint64_t)(fields.layers - 1);
+        int64_t position = word >> fields.position_shift & ((1ull << fields.position_bits) - 1);
+        double value;
+        if (__builtin_expect(position < ziggurat->limit[layer], 1)) {
             advance(&state, word);
-            double value = (double)position * ziggurat->width[layer];
-            *out = moved ? offset + scale * value : value;
+            value = (double)position * ziggurat->width[layer];
+        } else {
+            store(bits, state);
+            value = ziggurat->numpy(bits);
+            state = load(bits);
         }
-        *(Sfc64 *)bits->state = state;
-        if (out < end)
-            *out++ = offset + scale * ziggurat->numpy(bits);
+        *out = moved ? offset + scale * value : value;
     }
+    store(bits, state);
 }
 
 INLINE void draw_uniform(BitGenerator *bits, bool moved, double offset, double scale, double *out,
                          const double *end) {
-    Sfc64 state = *(Sfc64 *)bits->state;
+    Sfc64 state = load(bits);
 #pragma GCC unroll 4
     for (; out < end; out++) {
         uint64_t word = peek(&state);
@@ -115,7 +128,7 @@ INLINE void draw_uniform(BitGenerator *bits, bool moved, double offset, double s
         double value = (double)(int64_t)(word >> 11) * 0x1p-53;
         *out = moved ? offset + scale * value : value;
     }
-    *(Sfc64 *)bits->state = state;
+    store(bits, state);
 }
 
 INLINE void draw_law(BitGenerator *bits, Law law, bool moved, double offset, double scale,

@@ -22,8 +22,12 @@ typedef struct {
     PyObject *numpy; /* the method that this one overrides */
 } Method;
 
-static struct { PyObject *sfc64, *float64, *ndarray, *empty; } numpy;
-static struct { PyObject *bit_generator, *capsule, *lock, *acquire, *release; } names;
+static struct {
+    PyObject *sfc64, *float64, *ndarray, *empty;
+} numpy;
+static struct {
+    PyObject *bit_generator, *capsule, *lock, *acquire, *release;
+} names;
 static PyObject *defaults; /* a tuple with the default of each role */
 
 static Role role_named(const Method *method, PyObject *name) {

@@ -58,7 +58,7 @@ INLINE double horner(double x, const double *coefficients, int count) {
     return value;
 }
 #define POLYNOMIAL(x, coefficients) horner(x, coefficients, sizeof coefficients / sizeof(double))
-#define RATIO(x, part) ((x)*POLYNOMIAL(x, part##_ABOVE) / POLYNOMIAL(x, part##_BELOW))
+#define RATIO(x, part) ((x) * POLYNOMIAL(x, part##_ABOVE) / POLYNOMIAL(x, part##_BELOW))
 
 /* Replace n probabilities in the tails, or outside (0, 1), by their quantiles. */
 INLINE void invert_tails(double *p, int n) {
