@@ -77,6 +77,7 @@ def test_the_exit_status_tells_of_the_worst_cell(command, line, status, cells):
         ("--grid mean=1 --table table.csv", "either with --grid or with --table"),
         ("--grid maen=1", "Did you mean 'mean'"),
         ("--grid mean=1 --param mean=2", "both swept and fixed"),
+        ("--grid mean=1 --param scale=25bp", "--param scale is '25bp', but the sampler takes a"),
         ("--grid mean=1 --sheet a", "--sheet is for --table"),
         ("--table missing.csv", "Cannot read missing.csv"),
         ("--table table.csv --output table.csv", "would replace an input"),
@@ -90,6 +91,18 @@ def test_mistakes_are_refused_before_a_cluster_starts(line, message):
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
     assert "Dashboard" not in done.stderr
+
+
+def test_a_grid_that_netcdf_cannot_hold_is_refused_before_the_run():
+    Path("swept_model.py").write_text("def normal(rng, n, **parameters): ...")
+    done = CliRunner().invoke(main, [*CALL, *(f"--grid=a{i}=1" for i in range(32)), "-o", "a.nc"])
+    assert done.exit_code == 2
+    assert "at most 31 parameters" in done.stderr
+
+
+def test_a_message_spells_out_the_escape_codes_in_a_name():
+    done = CliRunner().invoke(main, [*CALL, "--table", "\x1b[2J.csv"], color=True)
+    assert r"Cannot read \x1b[2J.csv" in done.stderr
 
 
 @pytest.mark.slow

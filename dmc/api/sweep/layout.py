@@ -76,7 +76,7 @@ def as_layout(parameters: Any) -> Layout:
     """Check what a user passed as `parameters`."""
     if isinstance(parameters, Layout):
         return parameters
-    pandas = sys.modules.get("pandas")  # whoever holds a DataFrame has imported it
+    pandas = sys.modules.get("pandas")  # Whoever holds a DataFrame has imported it.
     if pandas and isinstance(parameters, pandas.DataFrame):
         return _from_frame(parameters)
     if isinstance(parameters, Mapping):
@@ -185,7 +185,7 @@ def _listed(name: str, values: Any, most: int) -> list[Any]:
     if one_value or not isinstance(values, Iterable):
         shown = reprlib.repr(values)
         raise SettingTypeError(f"{name!r} needs a list of values, not {shown}. Write [{shown}].")
-    if hasattr(values, "dims"):  # an xarray coordinate, whose elements are arrays again
+    if hasattr(values, "dims"):  # The elements of an xarray coordinate are arrays again.
         values = values.values  # type: ignore[attr-defined]
     listed = list(itertools.islice(values, most))
     if not listed:

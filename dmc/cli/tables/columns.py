@@ -12,7 +12,7 @@ from dmc.errors import SettingError
 from dmc.sources.keywords import UsuallyWhole
 
 _BOOLS = {"true": True, "false": False}
-# Read only for a parameter known to be a bool. Left as text, "no" would count as true.
+# These are read only for a parameter known to be a bool, where the text "no" would count as true.
 _MORE_BOOLS = {
     **dict.fromkeys(["true", "yes", "y", "on", "1", "wahr", "vrai", "verdadero"], True),
     **dict.fromkeys(["false", "no", "n", "off", "0", "falsch", "faux", "falso"], False),

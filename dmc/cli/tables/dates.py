@@ -29,7 +29,7 @@ def readings(text: str) -> dict[str, date]:
     found = {}
     for order, form in _FORMS:
         match = form.fullmatch(text)
-        if match and len(match["year"]) == 4:  # a century is not guessed
+        if match and len(match["year"]) == 4:  # A century is never guessed.
             with suppress(ValueError):
                 found[order] = _date(match)
     return found

@@ -11,7 +11,8 @@ from typing import Any
 from dmc.cli.tables import limits
 from dmc.errors import SettingError
 
-_MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -38,7 +39,8 @@ class Sheet:
 def text_sheets(data: bytes, encoding: str | None) -> list[Sheet]:
     """Return the text split at each separator that it may use."""
     limits.check_text(data)
-    text = re.sub(r"(?m)^```\w*(?=\s*$)", "", _decode(data, encoding))  # pasted from Markdown
+    # A table that was pasted from Markdown still has its fences.
+    text = re.sub(r"(?m)^```\w*(?=\s*$)", "", _decode(data, encoding))
     if declared := re.match(r'"?sep=(.)"?[\r\n]', text, re.IGNORECASE):
         return [_split(text, declared[1])]
     # A semicolon is always tried: it keeps a lone column of decimal commas whole.
@@ -68,10 +70,11 @@ def check_known(cell: Any, place: str) -> None:
 
 def _decode(data: bytes, encoding: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if encoding is None and data.count(0) > len(data) / 4:  # UTF-16 without its mark
+    if encoding is None and data.count(0) > len(data) / 4:
+        # So many zero bytes mean UTF-16 that has lost its byte-order mark.
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     if encoding is None:
-        # Other bytes are kept for `check_known`: in a title they do no harm.
+        # Bytes that are not UTF-8 do no harm in a title, and `check_known` refuses them elsewhere.
         return data.decode("utf-8", "surrogateescape")
     try:
         return data.decode(encoding)
