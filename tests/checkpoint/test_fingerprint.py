@@ -197,3 +197,14 @@ def test_a_stored_fingerprint_is_recognised_in_a_new_process(hash_seed):
     )
     stored = json.loads((HERE / "data" / "varied_sampler.json").read_text())
     assert differences(stored, json.loads(output)) == []
+
+
+def test_the_state_of_pythons_global_generator_does_not_count():
+    from random import gauss
+
+    def sampler(rng, n):
+        return gauss()
+
+    before = fingerprint(sampler)
+    gauss()
+    assert fingerprint(sampler) == before

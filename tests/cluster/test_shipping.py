@@ -211,3 +211,9 @@ def test_a_traceback_has_its_file_and_lines_where_the_file_is_absent(project, tm
     assert "return 1 / 0" in at_home
     assert call_elsewhere(packed) == [at_home]
     assert b"not for the workers" not in packed
+
+
+def test_a_global_generator_becomes_the_workers_own():
+    from random import gauss
+
+    assert unpack(pack(gauss)).__self__ is gauss.__self__

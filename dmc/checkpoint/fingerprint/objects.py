@@ -6,6 +6,7 @@ import enum
 import functools
 import inspect
 import io
+import random
 import sys
 import types
 from collections.abc import Mapping
@@ -78,6 +79,8 @@ def _of_numpy(thing: Any) -> Description | None:
     # Every SciPy distribution holds this generator, whose state differs in each process.
     if thing is np.random.mtrand._rand:
         return "NumPy's global generator", {}
+    if thing is random.seed.__self__:  # type: ignore[attr-defined]
+        return "Python's global generator", {}
     if isinstance(thing, np.vectorize):
         return "numpy.vectorize", {"function": thing.pyfunc, ".otypes": thing.otypes}
     if isinstance(thing, np.ufunc):

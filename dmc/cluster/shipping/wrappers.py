@@ -8,13 +8,16 @@ from types import FunctionType
 from typing import Any
 
 from dmc.cluster.shipping.user_modules import is_users
+from dmc.sources.sharing.generators import reduce_global_generator
 
 _CachedFunction = type(functools.cache(len))
 _DISPATCHING_CODE = typing.cast(FunctionType, functools.singledispatch(len)).__code__
 
 
 def reduce_wrapper(obj: Any) -> tuple[Any, ...] | None:
-    """What `__reduce__` should give, if this is such a wrapper around the user's own code."""
+    """What `__reduce__` should give, for a global generator or a wrapper of the user's code."""
+    if reduced := reduce_global_generator(obj):
+        return reduced
     kind = type(obj)
     if kind is functools.cached_property:  # In Python 3.11 it holds a lock.
         return kind, (obj.func,), {"attrname": obj.attrname}
