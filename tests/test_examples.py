@@ -6,6 +6,7 @@ import pytest
 
 import dmc
 from examples import network_reliability, tail_probability
+from examples.benchmarks.workloads import WORKLOADS
 from tests.conftest import ROOT, run_python
 
 
@@ -23,6 +24,14 @@ def test_the_adaptive_sampler_is_unbiased():
     method = dmc.RareEvent(high=tail_probability.LARGEST_WEIGHT)
     result = dmc.estimate(tail_probability.weighted_tail, rel_tol=0.02, method=method, rng=0)
     assert result.value == pytest.approx(9.865876e-10, rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("key", [key for key, work in WORKLOADS.items() if work.tolerance])
+def test_each_problem_of_the_comparison_has_the_mean_that_it_claims(key):
+    work = WORKLOADS[key]
+    goal = {name: 4 * tolerance for name, tolerance in work.tolerance.items()}
+    result = dmc.estimate(work.sampler, method=work.method, rng=0, **goal)
+    assert result.low <= work.exact <= result.high
 
 
 @pytest.mark.slow
@@ -61,4 +70,6 @@ def test_a_compiled_sampler_agrees_with_numpy_on_a_cluster():
 def test_the_benchmarks_run(path):
     done = run_python(path, "--quick")
     assert done.returncode == 0, done.stderr
-    assert re.search(r"\s[-+]?\d[\d,.e+-]*%?$", done.stdout, re.MULTILINE), "no figure was printed"
+    assert re.search(r"\s[-+]?\d[\d,.e+-]*%?( \|)?$", done.stdout, re.MULTILINE), (
+        "no figure was printed"
+    )

@@ -4,21 +4,19 @@ The NumPy code here defines the bits, and c/sums.c repeats its additions in the 
 """
 
 import math
-import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from dmc.kernels.loader import Differs, Loop, require_same
+from dmc.kernels.loader import Loop, require_same
 from dmc.values import Samples, Values, every, plain
 
 # Between these mean squares, fourth powers neither overflow nor lose digits to underflow.
 _SAFE_SQUARES = (1e-120, 1e120)
 # While mean²/variance is below this, powers about 0 give the variance to 13 digits or so.
 _MOST_CANCELLED = 30
-# einsum adds a lone column in runs of 8,192 rows; older versions of NumPy add it in one run.
-_RUNS = (8192, sys.maxsize)
+_RUN = 8192  # einsum adds a lone column in runs of this many rows.
 
 # The mean, a unit, and the mean second, third and fourth powers of the deviations in that unit.
 Central = tuple[Values, Values, Values, Values, Values]
@@ -101,7 +99,6 @@ def _keeps_digits(mean: float, second: float) -> bool:
 @dataclass
 class _Compiled:
     module: Any
-    run: int
     # Whether the last column lay too far from 0 for the quick way, as the next then probably does.
     # This guess decides which way is tried first, and never the result.
     expects_far: bool = False
@@ -116,14 +113,14 @@ class _Compiled:
         return powers
 
     def about_zero(self, samples: Samples) -> Central | None:
-        mean, second, third, fourth = self.module.raw_powers(samples, self.run)
+        mean, second, third, fourth = self.module.raw_powers(samples, _RUN)
         if not samples.flags.c_contiguous and samples.dtype == float:
             mean = _mean(samples)  # einsum adds strided doubles in another order.
         return _centred(mean, second, third, fourth) if _keeps_digits(mean, second) else None
 
     def about_mean(self, samples: Samples) -> Central:
         out = np.empty((7, *samples.shape[1:]))
-        self.module.central_powers(samples, self.run, _SAFE_SQUARES, out)
+        self.module.central_powers(samples, _RUN, _SAFE_SQUARES, out)
         if samples.ndim == 1:
             return tuple(out.tolist()[:5])
         # The mean outlives the rest, and a view would keep all seven rows in memory.
@@ -139,21 +136,11 @@ def _prepare(module: Any) -> _Compiled:
     """Compare a long column, and tall and wide arrays that take each way through the loop."""
     numbers = np.random.Generator(np.random.SFC64(1)).random(2 * 8219) - 0.45
     shapes = (8219, 2), (27, 5), (27, 9), (9, 27)
-    tables = [numbers[: n * k].reshape(n, k) for n, k in shapes]
-    raw, central = (
-        _about_zero(numbers),
-        [np.broadcast_arrays(*_about_mean(table)) for table in tables],
-    )
-    for run in _RUNS:
-        loops = _Compiled(module, run)
-        try:
-            require_same("einsum", loops.about_zero(numbers), raw)
-            for table, expected in zip(tables, central, strict=True):
-                require_same("einsum", loops.about_mean(table), expected)
-        except Differs:
-            continue
-        return loops
-    raise Differs("einsum adds in another order")
+    loops = _Compiled(module)
+    require_same("einsum", loops.about_zero(numbers), _about_zero(numbers))
+    for table in (numbers[: n * k].reshape(n, k) for n, k in shapes):
+        require_same("einsum", loops.about_mean(table), np.broadcast_arrays(*_about_mean(table)))
+    return loops
 
 
 POWERS = Loop(_prepare)

@@ -9,7 +9,7 @@ import numpy as np
 from dmc.errors import SettingError, SettingTypeError
 from dmc.kernels.generator import generator
 
-_SEED_BITS = 53  # so that a seed survives any JSON reader
+_SEED_BITS = 53  # Every JSON reader keeps an integer of this size exactly.
 
 
 def seed_from(rng: Any) -> int:
@@ -41,5 +41,5 @@ def stream_code(seed: int, key: tuple[int, ...]) -> str:
 def numbers_drawn(rng: "np.random.Generator") -> int:
     """How many 64-bit numbers a `stream` has given, counting each spawned child as one."""
     bits: Any = rng.bit_generator
-    warm_up = 13  # where SFC64's counter stands after seeding
+    warm_up = 13  # SFC64's counter stands here after seeding.
     return int(bits.state["state"]["state"][3]) - warm_up + bits.seed_seq.n_children_spawned

@@ -13,7 +13,7 @@ from measuring import QUICK, report
 
 import dmc
 
-PAIRS = 1 if QUICK else 12
+PAIRS = 1 if QUICK else 7
 CELLS = 50 if QUICK else 1000
 
 
@@ -40,9 +40,9 @@ def measure(title, call):
             slowdowns.append(clock / bare_clock - 1)
             shares.append((cpu - bare_cpu) / bare_clock)
         again, size = timed(call, path)[0], path.stat().st_size
-    spread = f"pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%}"
-    print(f"{title}, {bare_clock:.1f} s on two workers")
-    report(f"  time added ({spread})", statistics.median(slowdowns), form=".1%")
+    report(f"{title}: seconds with no checkpoint", bare_clock)
+    report("  time added", statistics.median(slowdowns), form=".1%")
+    report("  range of that among the pairs of runs", max(slowdowns) - min(slowdowns), form=".1%")
     report("  coordinator's CPU added, over the run's time", statistics.median(shares), form=".1%")
     report("  the finished run again, over the run's time", again / bare_clock, form=".1%")
     report("  the file, kB", size / 1000, form=",.0f")
@@ -50,7 +50,7 @@ def measure(title, call):
 
 if __name__ == "__main__":
     with dmc.local_cluster(2, dashboard_port=None):
-        dmc.sweep(normal, {"shift": [0, 1]}, abs_tol=2e-3, progress=False)  # imports, on all sides
+        dmc.sweep(normal, {"shift": [0, 1]}, abs_tol=2e-3, progress=False)  # a warm-up
         measure(
             "An estimate", functools.partial(dmc.estimate, normal, abs_tol=1e-3 if QUICK else 1e-4)
         )

@@ -1,23 +1,29 @@
 """dmc beside QMCPy, dask.array and a bare NumPy loop. QMCPy comes with the `peers` extra.
 
-    python examples/benchmarks/compare.py [--quick] [exp european keister asian rare slow]
+    python examples/benchmarks/compare.py [--quick] [exp european asian path example keister ...]
 
 Each contender has a process of its own for each problem, warmed up before the clock starts, and
 they take turns. Memory is the sum of the peaks of a contender's processes. dask.array and the bare
 loops have no stopping rule and give no interval: they are handed dmc's number of samples.
 """
 
+import contextlib
 import multiprocessing
 import statistics
 import sys
 from dataclasses import replace
 from typing import NamedTuple
 
-from contenders import CONTENDERS, FIXED_SIZE
-from measuring import QUICK, REPEATS, peak_megabytes, report, sized, timed
+from contenders import CONTENDERS
+from measuring import QUICK, peak_megabytes, sized, timed
 from workloads import WORKLOADS
 
-WORKERS = "dmc, 2 workers"
+THREADS, WORKERS, BARE = "dmc, threads", "dmc, 2 workers", "bare loop"
+TO_THE_ANSWER = [THREADS, WORKERS, "CubMCG", "CubMCCLT", "dask.array", BARE]
+AT_A_RATE = [THREADS, WORKERS, "dask.array", "two bare loops", BARE]
+TUNING = ["dask.array", "two bare loops", BARE]  # These time themselves as they start.
+# A contender that has used its seconds stops after the least number of runs.
+LEAST_RUNS, MOST_RUNS, SECONDS = (1, 1, 0) if QUICK else (3, 9, 3)
 
 
 class Row(NamedTuple):
@@ -29,17 +35,20 @@ class Row(NamedTuple):
 
 def workload(key):
     work = WORKLOADS[key]
-    if QUICK:
-        loose = {name: 8 * value for name, value in work.tolerance.items()}
-        return replace(work, tolerance=loose, sustained=sized(work.sustained))
-    return work
+    return replace(
+        work,
+        tolerance=work.tolerance
+        and {k: (8 if QUICK else 1) * v for k, v in work.tolerance.items()},
+        warm_up=sized(work.warm_up),
+        sustained=work.sustained and sized(work.sustained),
+    )
 
 
 def serve(name, key, pipe):
     work = workload(key)
     try:
         with CONTENDERS[name](work) as run:
-            run(0, int(work.sustained // 100))
+            run(0, work.warm_up)
             pipe.send(None)
             for seed, n in iter(pipe.recv, None):
                 pipe.send(measure(run, work, seed, n))
@@ -52,7 +61,7 @@ def measure(run, work, seed, n):
         seconds, (value, samples) = timed(run, seed, n)
     except Exception as error:
         return describe(error)
-    error = abs(float(value) - work.exact) / work.allowed
+    error = abs(float(value) - work.exact) / work.allowed if work.tolerance else 0
     return Row(seconds, samples, sum(peak_megabytes()), error)
 
 
@@ -68,6 +77,9 @@ class Contender:
         self.process.start()
         other_end.close()
         self.failures = []
+        self._fatal = None
+
+    def wait_until_ready(self):
         self._fatal = self._receive()
 
     def run(self, seed, n):
@@ -96,9 +108,10 @@ class Contender:
 def medians(contenders, sizes):
     """For each contender in `sizes`: the medians of the runs that ended, and the worst error."""
     rows = {name: [] for name in sizes}
-    for seed in range(1, REPEATS + 1):
+    for seed in range(1, MOST_RUNS + 1):
         for name, n in sizes.items():
-            if row := contenders[name].run(seed, n):
+            has_time = sum(row.seconds for row in rows[name]) < SECONDS and rows[name]
+            if (seed <= LEAST_RUNS or has_time) and (row := contenders[name].run(seed, n)):
                 rows[name].append(row)
     return {
         name: Row(*map(statistics.median, zip(*runs, strict=True)))._replace(
@@ -109,44 +122,99 @@ def medians(contenders, sizes):
     }
 
 
-def time_to_answer(key, contenders):
+def time_to_answer(contenders):
     n = contenders[WORKERS].run(1, None).samples
-    rows = medians(contenders, {name: n if name in FIXED_SIZE else None for name in contenders})
-    print(f"  {'':16}{'seconds':>9}{'samples':>14}{'MB':>8}  worst error / tolerance")
-    for name, contender in contenders.items():
-        if row := rows.get(name):
-            figures = f"{row.seconds:9.3f}{row.samples:14,.0f}{row.megabytes:8.0f}{row.error:7.2f}"
-            print(f"  {name:16}{figures}{'  FAILED the tolerance' * (row.error > 1)}")
-        if failures := contender.failures:
-            print(f"  {name:16}FAILED in {len(failures)} of {REPEATS} runs: {failures[0]}")
-    for name in ("dmc, threads", WORKERS) if "CubMCG" in rows else ():
-        speed = rows["CubMCG"].seconds / rows[name].seconds
-        report(f"  {name}: times faster than CubMCG", speed)
-        memory = rows[name].megabytes / rows["CubMCG"].megabytes
-        report(f"  {name}: share of its memory", memory)
+    sizes = {name: n if name in ("dask.array", BARE) else None for name in TO_THE_ANSWER}
+    return medians(contenders, sizes)
 
 
-def sustained_rate(key, contenders):
-    n = int(workload(key).sustained)
-    rows = medians(contenders, dict.fromkeys(["dmc, threads", WORKERS, *FIXED_SIZE], n))
-    report(f"  On {n:.2g} samples: the bare loop's samples a second", n / rows["bare loop"].seconds)
-    for name in ("dmc, threads", WORKERS, "dask.array", "two bare loops"):
-        ratio = rows["bare loop"].seconds / rows[name].seconds
-        report(f"  {name}: rate over the bare loop's", ratio)
-    ratio = rows["dask.array"].seconds / rows[WORKERS].seconds
-    report(f"  {WORKERS}: rate over dask.array's", ratio)
+def rates(work, contenders):
+    """Samples a second. NumPy alone gets fewer samples, so that all runs take about as long."""
+    sizes = {
+        name: work.sustained // (1 if name in (THREADS, WORKERS) else 4)
+        for name in AT_A_RATE
+        if name in contenders
+    }
+    return {name: row.samples / row.seconds for name, row in medians(contenders, sizes).items()}
+
+
+def start(names, key, stack):
+    """Those that tune themselves start alone. The others start together, which saves time."""
+    together = [name for name in names if name not in TUNING]
+    contenders = {}
+    for group in together, *([name] for name in names if name in TUNING):
+        for name in group:
+            contenders[name] = stack.enter_context(contextlib.closing(Contender(name, key)))
+        for name in group:
+            contenders[name].wait_until_ready()
+    return contenders
+
+
+def compare(key):
+    """The rows to the answer, the rates, and notes on what failed."""
+    work = workload(key)
+    names = {*(TO_THE_ANSWER if work.tolerance else ()), *(AT_A_RATE if work.sustained else ())}
+    if not work.function:
+        names.remove("dask.array")
+    with contextlib.ExitStack() as stack:
+        contenders = start([name for name in CONTENDERS if name in names], key, stack)
+        rows = time_to_answer(contenders) if work.tolerance else {}
+        speeds = rates(work, contenders) if work.sustained else {}
+    notes = [
+        f"{name} failed in {len(each.failures)} of its runs: {each.failures[0]}"
+        for name, each in contenders.items()
+        if each.failures
+    ]
+    notes += [
+        f"{name} erred by {row.error:.2f} times the tolerance in its worst run."
+        for name, row in rows.items()
+        if row.error > 1
+    ]
+    return rows, speeds, [f"{work.name}: {note}" for note in notes]
+
+
+def print_table(title, columns, lines):
+    """Print in Markdown, as docs/performance.md has it."""
+    print(f"\n{title}:\n\n| Problem | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
+    for key, cells in lines.items():
+        print(f"| {WORKLOADS[key].name} | {' | '.join(cells)} |")
+
+
+def print_answers(answers):
+    def cells(rows, text, names=TO_THE_ANSWER):
+        return [text(rows[name]) if name in rows else "failed" for name in names]
+
+    seconds, megabytes, gains = {}, {}, {}
+    for key, rows in answers.items():
+        seconds[key] = [f"{rows[WORKERS].samples:,.0f}", *cells(rows, lambda r: f"{r.seconds:.3g}")]
+        megabytes[key] = cells(rows, lambda row: f"{row.megabytes:,.0f}")
+        if peer := rows.get("CubMCG"):
+            gains[key] = [f"{peer.seconds / rows[name].seconds:.1f}" for name in (THREADS, WORKERS)]
+    print_table("Seconds to the answer", ["dmc's samples", *TO_THE_ANSWER], seconds)
+    print_table("Times faster than CubMCG", [THREADS, WORKERS], gains)
+    print_table("Peak memory in MB", TO_THE_ANSWER, megabytes)
+
+
+def print_rates(speeds):
+    others = AT_A_RATE[:-1]
+    lines = {
+        key: [f"{rate[BARE] / 1e6:.3g}"]
+        + [f"{rate[name] / rate[BARE]:.2f}" if name in rate else "" for name in others]
+        for key, rate in speeds.items()
+    }
+    print_table("Samples a second over the bare loop's", ["bare loop, millions", *others], lines)
 
 
 def main():
-    for key in [word for word in sys.argv[1:] if word in WORKLOADS] or WORKLOADS:
-        print(f"\n{WORKLOADS[key].name}, {workload(key).tolerance}", flush=True)
-        contenders = {name: Contender(name, key) for name in CONTENDERS}
-        try:
-            time_to_answer(key, contenders)
-            sustained_rate(key, contenders)
-        finally:
-            for contender in contenders.values():
-                contender.close()
+    answers, speeds, notes = {}, {}, []
+    chosen = [word for word in sys.argv[1:] if word in WORKLOADS]
+    for key in chosen or (["asian"] if QUICK else WORKLOADS):
+        seconds, (answers[key], speeds[key], more) = timed(compare, key)
+        print(f"Seconds spent on {key}: {seconds:.0f}", flush=True)
+        notes += more
+    print_answers({key: rows for key, rows in answers.items() if rows})
+    print_rates({key: rate for key, rate in speeds.items() if rate})
+    print("", *notes, sep="\n")
 
 
 if __name__ == "__main__":

@@ -11,11 +11,17 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-import psutil
 from measuring import bare_loop, best_batch, median_seconds
 from workloads import WORKLOADS
 
 import dmc
+
+PEER_BYTES = 8 << 30
+
+
+def cap_memory():
+    """A peer may hold all its samples at once. Let a run that needs too many fail by itself."""
+    resource.setrlimit(resource.RLIMIT_DATA, (PEER_BYTES, PEER_BYTES))
 
 
 @contextlib.contextmanager
@@ -23,7 +29,7 @@ def dmc_threads(work):
     def run(seed, n):
         goal = work.tolerance if n is None else {"max_samples": n}
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dmc.Warning)  # of the warm-up's tiny budget
+            warnings.simplefilter("ignore", dmc.Warning)  # The warm-up's budget is tiny.
             result = dmc.estimate(
                 work.sampler, method=work.method, rng=seed, progress=False, **goal
             )
@@ -41,10 +47,8 @@ def dmc_workers(work):
 def _qmcpy(criterion):
     @contextlib.contextmanager
     def contender(work):
+        cap_memory()
         import qmcpy
-
-        # It holds all its samples at once. Let a run that needs too many fail, not the machine.
-        resource.setrlimit(resource.RLIMIT_DATA, (psutil.virtual_memory().total // 3,) * 2)
 
         def run(seed, n):
             points = qmcpy.IIDStdUniform(work.dimension, seed=seed)
@@ -70,6 +74,8 @@ def dask_array(work):
     import dask.array as da
     from distributed import Client
 
+    cap_memory()
+
     def mean(seed, n, rows):
         rng = da.random.Generator(np.random.SFC64(seed))
         draw = rng.standard_normal if work.inputs == "normal" else rng.random
@@ -77,18 +83,19 @@ def dask_array(work):
         return float(inputs.map_blocks(work.function, drop_axis=1, dtype=float).mean().compute())
 
     with contextlib.ExitStack() as stack:
-        if work.function.__name__ == "arrivals_from_inputs":
+        if work.own_sampler:
             local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
             stack.enter_context(Client(n_workers=2, threads_per_worker=1, **local))
-        sizes, trial = [(1 << p) // work.dimension for p in (18, 20, 22, 24)], work.sustained // 10
-        trials = [lambda rows=rows: mean(0, int(trial), rows) for rows in sizes]
+        sizes = [(1 << power) // work.dimension for power in (18, 20, 22)]
+        trials = [lambda rows=rows: mean(0, 8 * work.warm_up, rows) for rows in sizes]
+        trials[0]()
         rows = sizes[np.argmin(median_seconds(*trials, repeats=1))]
         yield lambda seed, n: (mean(seed, n, rows), n)
 
 
 @contextlib.contextmanager
 def bare(work):
-    batch = best_batch(work.sampler, int(work.sustained // 100))
+    batch = best_batch(work.sampler, work.warm_up)
     yield lambda seed, n: (bare_loop(work.sampler, n, batch, seed), n)
 
 
@@ -99,8 +106,8 @@ def _bare_half(name, n, batch, seed):
 
 @contextlib.contextmanager
 def two_bare(work):
-    """What two cores give at best: the bare loop in two processes."""
-    batch = best_batch(work.sampler, int(work.sustained // 100))
+    """What NumPy alone gives on two cores at best: the bare loop in two processes."""
+    batch = best_batch(work.sampler, work.warm_up)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
 
         def run(seed, n):
@@ -119,4 +126,3 @@ CONTENDERS = {
     "bare loop": bare,
     "two bare loops": two_bare,
 }
-FIXED_SIZE = ("dask.array", "bare loop", "two bare loops")

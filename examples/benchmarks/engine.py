@@ -43,13 +43,11 @@ def clusters():
     from distributed import Client
 
     n = sized(3e8)
-    batch = best_batch(european_call, n // 100)
     stock = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with two_workers() as ours, Client(**stock) as theirs:
         runs = [partial(estimate, european_call, max_samples=n, client=c) for c in (ours, theirs)]
         median_seconds(*runs, repeats=1)
-        local, plain, bare = median_seconds(*runs, partial(bare_loop, european_call, n, batch))
-    report("European call: two workers' rate over the bare loop's", bare / local)
+        local, plain = median_seconds(*runs)
     report("A stock Client()'s rate over local_cluster()'s", local / plain)
 
 
@@ -78,7 +76,7 @@ def rare_event():
     rates, beyond = {dmc.RareEvent(): [], dmc.Rounds(kurtosis=2e5): []}, []
     with two_workers():
         estimate(normal, abs_tol=0.01)
-        for seed in range(3 * REPEATS):
+        for seed in range(REPEATS):
             for method, seen in rates.items():
                 seconds, result = timed(estimate, event, rel_tol=0.05, method=method, rng=seed)
                 seen.append(result.n_samples / seconds)
@@ -92,15 +90,16 @@ def small_estimate():
     n = estimate(normal, abs_tol=0.01).n_samples
     bare = partial(bare_loop, normal, n, best_batch(normal, n))
     ours, theirs = median_seconds(partial(estimate, normal, abs_tol=0.01), bare, repeats=sized(200))
-    report(f"A small estimate ({ours * 1e3:.1f} ms) over the bare loop", ours / theirs)
+    report("A small estimate (σ/ε = 100) on threads, ms", ours * 1e3)
+    report("  over the bare loop", ours / theirs)
 
 
 def imports():
     def importing(name):
         return partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True)
 
-    ours, numpy = median_seconds(importing("dmc"), importing("numpy"), repeats=3 * REPEATS)
-    report(f"import dmc ({ours * 1e3:.0f} ms) over import numpy", ours / numpy)
+    ours, numpy = median_seconds(importing("dmc"), importing("numpy"), repeats=2 * REPEATS)
+    report("import dmc over import numpy", ours / numpy)
 
 
 def more_samples():
@@ -125,7 +124,7 @@ def long_paths():
 
 def more_outputs():
     def run(k):
-        return estimate(lambda rng, n: rng.random((n, k)), max_samples=sized(100_000))
+        return estimate(lambda rng, n: rng.random((n, k)), max_samples=sized(30_000))
 
     with two_workers():
         few, many = median_seconds(partial(run, 1000), partial(run, 10_000))

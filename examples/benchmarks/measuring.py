@@ -12,7 +12,7 @@ from dmc.sampling.allocator import keep_freed_memory
 
 # With --quick a script only shows that it works: its figures mean nothing.
 QUICK = "--quick" in sys.argv
-REPEATS = 1 if QUICK else 9
+REPEATS = 1 if QUICK else 5
 
 
 def sized(full):
@@ -37,7 +37,10 @@ def median_seconds(*functions, repeats=REPEATS):
 
 
 def bare_loop(sampler, n, batch, seed=0):
-    """One core that draws the samples and only sums them, with dmc's generator and allocator."""
+    """One core that draws the samples and only sums them, with NumPy's SFC64.
+
+    It gets dmc's setting of the allocator, without which large batches are slower.
+    """
     keep_freed_memory()
     rng, total = np.random.Generator(np.random.SFC64(seed)), 0.0
     for start in range(0, n, batch):
@@ -48,7 +51,7 @@ def bare_loop(sampler, n, batch, seed=0):
 
 def best_batch(sampler, n):
     """The batch at which `bare_loop` is fastest, tried on `n` samples."""
-    batches = [1 << power for power in range(9, 19)]
+    batches = [1 << power for power in range(9, 19, 3 if QUICK else 1)]
     loops = [lambda batch=batch: bare_loop(sampler, n, batch) for batch in batches]
     return batches[np.argmin(median_seconds(*loops, repeats=min(REPEATS, 3)))]
 

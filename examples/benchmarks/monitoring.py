@@ -63,7 +63,7 @@ def timed_run(link, watched):
         if watched:
             stack.enter_context(python("-c", VIEWER, link)).stdout.readline()
         clock, cpu = time.perf_counter(), time.process_time()
-        dmc.estimate(normal, abs_tol=5e-4 if QUICK else 1.6e-4, rng=1, progress=watched)
+        dmc.estimate(normal, abs_tol=5e-4 if QUICK else 1e-4, rng=1, progress=watched)
         return time.perf_counter() - clock, time.process_time() - cpu
 
 
@@ -74,15 +74,15 @@ def cost():
     with dmc.local_cluster(WORKERS, dashboard_port=0) as client:
         link = page_link(client)
         timed_run(link, True)
-        for turn in range(2 if QUICK else 8):
+        for turn in range(2 if QUICK else 6):
             order = (True, False) if turn % 2 else (False, True)
             times = {watched: timed_run(link, watched) for watched in order}
             (clock, cpu), (bare_clock, bare_cpu) = times[True], times[False]
             slowdowns.append(clock / bare_clock - 1)
             shares.append((cpu - bare_cpu) / (WORKERS * bare_clock))
-    spread = f"(pairs: {min(slowdowns):+.1%} to {max(slowdowns):+.1%})"
     slowdown, share = statistics.median(slowdowns), statistics.median(shares)
-    report(f"Time added by monitoring {spread}", slowdown, form=".1%")
+    report("Time added by monitoring", slowdown, form=".1%")
+    report("  range of that among the pairs of runs", max(slowdowns) - min(slowdowns), form=".1%")
     report("CPU added by monitoring, over the workers' time", share, form=".1%")
 
 
@@ -115,18 +115,18 @@ def megabytes(dask_scheduler):
 
 
 def memory():
-    runs, side = (100, 10) if QUICK else (1000, 100)
+    runs, side = (100, 10) if QUICK else (500, 70)
     settings = {"abs_tol": 1.0, "method": dmc.KnownVariance(2.0), "progress": False}
 
     def measure(when):
         process, board = client.run_on_scheduler(megabytes)
         report(f"dmc's records on the scheduler {when}, MB", board)
-        report("  the whole process; Dask keeps records of every stage", process)
+        report("  the whole process, with Dask's own records", process)
 
     with separate_scheduler() as client:
         for run in range(1, runs + 1):
             dmc.estimate(normal, **settings)
-            if run in (runs // 10, runs // 2, runs):
+            if run in (runs // 5, runs):
                 measure(f"after {run:,} runs")
         dmc.sweep(normal, {"row": range(side), "column": range(side)}, **settings)
         measure(f"after a sweep of {side**2:,} cells")

@@ -1,4 +1,4 @@
-"""How busy dmc keeps 100 to 10,000 cores for an hour: a SIMULATION.
+"""How busy dmc keeps 100 to 10,000 cores: a SIMULATION.
 
 The coordinator, its pacing and the default method are the real ones. The clock, the scheduler and
 the workers are simulated, with the cost of a task first measured on a real local cluster.
@@ -171,7 +171,7 @@ def simulate(cores: int, task_cost: float, hours: float = 1.0) -> Row:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cores", type=int, nargs="+", default=[100, 1000, 10000])
-    parser.add_argument("--hours", type=float, default=1.0)
+    parser.add_argument("--hours", type=float, help="by default 1/6, or 1 beyond 1,000 cores")
     parser.add_argument("--task-ms", type=float, help="a task's cost, instead of measuring it")
     parser.add_argument("--quick", action="store_true", help="only show that it works")
     arguments = parser.parse_args()
@@ -180,10 +180,12 @@ def main() -> None:
     cost = arguments.task_ms / 1000 if arguments.task_ms else measure_task_cost()
     print(f"A task costs {1000 * cost:.2f} ms ({'given' if arguments.task_ms else 'measured'}).")
     print("Simulated, with speeds from 0.5 to 1.5.\n")
-    print(" cores  minutes    tasks   busy")
+    print("| Cores | Simulated minutes | Tasks | Cores busy |\n|---:|---:|---:|---:|")
     for cores in arguments.cores:
-        seconds, tasks, busy = simulate(cores, cost, arguments.hours)
-        print(f"{cores:6,} {seconds / 60:8.1f} {tasks:8,} {busy:6.1%}", flush=True)
+        # A large cluster needs a long job, and a simulated hour has as many tasks on a small one.
+        hours = arguments.hours or (1 if cores > 1000 else 1 / 6)
+        seconds, tasks, busy = simulate(cores, cost, hours)
+        print(f"| {cores:,} | {seconds / 60:.1f} | {tasks:,} | {busy:.1%} |", flush=True)
 
 
 if __name__ == "__main__":

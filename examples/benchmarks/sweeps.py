@@ -27,12 +27,11 @@ def cheap_cells(n_cells):
     n_samples = int(result["n_samples"].sum())
     single, alone = timed(dmc.estimate, max_samples=n_samples)
     ratio = seconds / (alone * n_samples / single.n_samples)
-    what = f"{n_cells:,} cells ({n_samples:.2g} samples, {seconds:.1f} s) over one estimate"
-    report(what, ratio)
+    report(f"{n_cells:,} cheap cells, seconds", seconds)
+    report("  over one estimate of as many samples", ratio)
 
     _, longer = timed(dmc.sweep, {"cell": range(10 * n_cells)}, abs_tol=TOLERANCE)
-    what = f"{10 * n_cells:,} cells ({longer:.1f} s) over {n_cells:,}"
-    report(what, longer / seconds)
+    report(f"Time for {10 * n_cells:,} cells over {n_cells:,}", longer / seconds)
     report("Peak memory of the coordinator and the scheduler, MB", peak_megabytes()[0])
 
 
@@ -53,6 +52,6 @@ def one_dear_cell(client):
 
 if __name__ == "__main__":
     with dmc.local_cluster(2, dashboard_port=None) as client:
-        timed(dmc.sweep, {"cell": range(4)}, abs_tol=TOLERANCE)  # imports, here and on the workers
+        timed(dmc.sweep, {"cell": range(4)}, abs_tol=TOLERANCE)  # a warm-up
         one_dear_cell(client)
         cheap_cells(sized(1000))

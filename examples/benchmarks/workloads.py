@@ -1,34 +1,49 @@
-"""The problems of the benchmarks, each as a sampler and as a function of random inputs."""
+"""The problems of the benchmarks. Each is one function of random inputs, for every contender."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 import dmc
 from dmc.problems import AsianGeometricCall, Keister
 
+sys.path.append(str(Path(__file__).parents[1]))
+from asian_option import payoff
+
 RARE = 1e-4
 LEVEL = 50
+ASIAN, KEISTER = AsianGeometricCall(0.5, 32), Keister(6)
 
 
 @dataclass(frozen=True)
 class Workload:
     name: str
-    sampler: Callable
-    function: Callable  # of an (n, dimension) array of inputs, for the peers
-    inputs: str  # "uniform" or "normal"
-    dimension: int
-    exact: float
-    tolerance: dict
-    sustained: float  # samples for a run of a few seconds
+    function: Callable | None = None  # of an (n, dimension) array of inputs
+    inputs: str = "normal"  # or "uniform"
+    dimension: int = 1
+    exact: float = math.nan
+    tolerance: dict | None = None  # with None, the time to an answer is not measured
+    warm_up: float = 1e6  # samples that take NumPy some tens of milliseconds
+    sustained: float | None = None  # samples that take dmc about a second, to measure its rate
+    own_sampler: Callable | None = None  # for a simulation that draws its own inputs
     method: object = None
     peer_settings: dict = field(default_factory=dict)
 
     @property
     def allowed(self):
         return self.tolerance.get("abs_tol") or self.tolerance["rel_tol"] * abs(self.exact)
+
+    @property
+    def sampler(self):
+        return self.own_sampler or self._sample
+
+    def _sample(self, rng, n):
+        draw = rng.standard_normal if self.inputs == "normal" else rng.random
+        return self.function(draw((n, self.dimension)))
 
 
 def exp_uniform(rng, n):
@@ -62,33 +77,47 @@ def arrivals_from_inputs(x):
     return np.array([arrivals(rng) for _ in x], dtype=float)
 
 
-def _known(name, problem, abs_tol, sustained):
-    tolerance = {"abs_tol": abs_tol}
-    inputs = "normal", problem.dimension
-    return Workload(name, problem, problem.integrand, *inputs, problem.mean, tolerance, sustained)
+def asian_by_path(z):
+    """The option of `ASIAN`, priced as most people would write it: from the whole path."""
+    steps, rate, volatility = z.shape[1], 0.03, ASIAN.volatility
+    walk = z.cumsum(axis=1)
+    average = (walk.sum(axis=1) - walk[:, -1] / 2) / steps  # the trapezoidal rule
+    growth = (rate - volatility**2 / 2) / 2 + volatility / math.sqrt(steps) * average
+    return math.exp(-rate) * np.maximum(100 * np.exp(growth) - 100, 0)
 
 
 WORKLOADS = {
     "exp": Workload(
-        "exp(U)", exp_uniform, lambda x: np.exp(x[:, 0]), "uniform", 1,
-        exact=math.e - 1, tolerance={"abs_tol": 5e-4}, sustained=1e9,
+        "exp(U)", lambda x: np.exp(x[:, 0]), "uniform",
+        exact=math.e - 1, tolerance={"abs_tol": 5e-4}, warm_up=1e7, sustained=1e9,
     ),
     "european": Workload(
-        "European call", european_call, lambda x: call_payoff(x[:, 0]), "normal", 1,
-        exact=100 * math.erf(0.1 / math.sqrt(2)), tolerance={"abs_tol": 0.01}, sustained=3e8,
+        "European call", lambda x: call_payoff(x[:, 0]),
+        exact=100 * math.erf(0.1 / math.sqrt(2)), tolerance={"abs_tol": 0.01},
+        warm_up=3e6, sustained=4e8,
     ),
-    "keister": _known("Keister, d = 6", Keister(6), 0.02, sustained=3e7),
-    "asian": _known("Asian option, d = 32", AsianGeometricCall(0.5, 32), 0.05, sustained=1.5e7),
+    "asian": Workload(
+        "Geometric Asian option", ASIAN.integrand, dimension=32,
+        exact=ASIAN.mean, tolerance={"abs_tol": 0.05}, warm_up=1e5, sustained=2.5e7,
+    ),
+    "path": Workload(
+        "The same from whole paths", asian_by_path, dimension=32,
+        exact=ASIAN.mean, tolerance={"abs_tol": 0.05}, warm_up=1e5,
+    ),
+    "example": Workload("examples/asian_option.py", own_sampler=payoff, warm_up=5e4, sustained=8e6),
+    "keister": Workload(
+        "Keister", KEISTER.integrand, dimension=6,
+        exact=KEISTER.mean, tolerance={"abs_tol": 0.03}, warm_up=3e5,
+    ),
     "rare": Workload(
-        "Event of probability 1e-4", lambda rng, n: rng.random(n) < RARE,
-        lambda x: x[:, 0] < RARE, "uniform", 1,
-        exact=RARE, tolerance={"rel_tol": 0.05}, sustained=1.5e9, method=dmc.RareEvent(),
-        peer_settings={"n_init": 1 << 20},  # the default pilot of 1,024 would see no event
+        "Event of probability 1e-4", lambda x: x[:, 0] < RARE, "uniform",
+        exact=RARE, tolerance={"rel_tol": 0.05}, warm_up=1e7, method=dmc.RareEvent(),
+        peer_settings={"n_init": 1 << 20},  # The default pilot of 1,024 would see no event.
     ),
     "slow": Workload(
-        "Scalar simulator", dmc.vectorize(arrivals), arrivals_from_inputs, "uniform", 1,
-        # Renewal theory; the remainder is exponentially small in LEVEL.
-        exact=2 * LEVEL + 2 / 3, tolerance={"abs_tol": 0.1}, sustained=5e4,
+        "Scalar simulator", arrivals_from_inputs, "uniform", own_sampler=dmc.vectorize(arrivals),
+        # This is from renewal theory, whose remainder is exponentially small in LEVEL.
+        exact=2 * LEVEL + 2 / 3, tolerance={"abs_tol": 0.2}, warm_up=500,
         method=dmc.Rounds(kurtosis=10),
     ),
 }  # fmt: skip
