@@ -27,22 +27,15 @@ def shift_points(
     A lattice's shift is added modulo 2⁶⁴, and the sum is folded by the tent map. A Sobol' shift is
     an exclusive or, and carries the exponent of 1.0. `head` and `out` are in C order.
     """
-    shift = POINTS.get() or _stand_in
-    shift(lattice, head, start, np.ascontiguousarray(shifts), out, place, n)
+    if loop := POINTS.get():
+        loop(lattice, head, start, np.ascontiguousarray(shifts), out, place, n)
+    else:
+        _stand_in(lattice, head[:, start : start + n], shifts, out[:, :, place : place + n])
 
 
-def _stand_in(
-    lattice: bool,
-    head: np.ndarray,
-    start: int,
-    shifts: np.ndarray,
-    out: np.ndarray,
-    place: int,
-    n: int,
-) -> None:
-    unit = out[:, :, place : place + n]
+def _stand_in(lattice: bool, points: np.ndarray, shifts: np.ndarray, unit: np.ndarray) -> None:
     combine = np.add if lattice else np.bitwise_xor
-    combine(head[:, None, start : start + n], shifts[:, :, None], out=unit.view(np.uint64))
+    combine(points[:, None], shifts[:, :, None], out=unit.view(np.uint64))
     if lattice:
         # Read as signed, u ≥ ½ becomes u − 1, so the fold is an absolute value.
         np.add(unit.view(np.int64) >> 63 - BITS, 0.5, out=unit)
@@ -58,7 +51,7 @@ def _prepare(module: Any) -> Callable[..., None]:
     for lattice, head, shifts in (True, words, ~words), (False, digits, digits | 1023 << BITS):
         compiled, expected = np.zeros((2, 2, 40, 40))
         module.shift_points(lattice, head, 1, shifts, compiled, 2, 37)
-        _stand_in(lattice, head, 1, shifts, expected, 2, 37)
+        _stand_in(lattice, head[:, 1:38], shifts, expected[:, :, 2:39])
         require_same("shifting points", compiled, expected)
     return module.shift_points
 
