@@ -10,6 +10,7 @@ from dmc.api.plan.plan import plan
 from dmc.api.plan.report import Plan
 from dmc.api.plots.plot import plot
 from dmc.api.sweep.sweep import sweep
+from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.local import local_cluster
 from dmc.errors import (
     CheckpointError,
@@ -33,12 +34,13 @@ from dmc.methods.two_stage import TwoStage
 from dmc.monitor.snapshot import Snapshot
 from dmc.result import Estimate, Stage
 from dmc.sources.controls import with_controls
-from dmc.sources.sampler import vectorize
+from dmc.sources.one_by_one import from_seed, vectorize
 from dmc.version import __version__
 
 __all__ = [
     "CLT",
     "Bounded",
+    "Checkpoint",
     "CheckpointError",
     "ClusterError",
     "Error",
@@ -60,6 +62,7 @@ __all__ = [
     "Warning",
     "__version__",
     "estimate",
+    "from_seed",
     "integrate",
     "local_cluster",
     "plan",

@@ -33,6 +33,12 @@ class SettingTypeError(Error, TypeError):
     """An argument is the wrong kind of thing."""
 
 
+class UnknownOutput(SettingError, KeyError):
+    """A result has no output of that name or position."""
+
+    __str__ = Exception.__str__  # a KeyError would put the message in quotes
+
+
 class SampleError(Error, ValueError):
     """The sampler returned something that cannot be averaged."""
 

@@ -4,6 +4,8 @@ import math
 import numbers
 from typing import Any
 
+import numpy as np
+
 from dmc.errors import SettingError, SettingTypeError
 
 
@@ -43,6 +45,12 @@ def kurtosis_bound(value: Any) -> float:
 def choice(name: str, value: Any, *allowed: str) -> None:
     if value not in allowed:
         raise SettingError(f"{name} must be {' or '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def flag(name: str, value: Any) -> bool:
+    if np.ndim(value) or value not in (True, False):
+        raise SettingTypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def store(method: Any, **checked: Any) -> None:

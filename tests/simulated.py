@@ -7,8 +7,11 @@ import numpy as np
 from scipy import stats
 
 from dmc.reductions.moments import EMPTY, Moments
+from dmc.reductions.sums import Tally
 from dmc.rules.driver import drive
-from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Goal, Tally
+from dmc.rules.history import History
+from dmc.rules.protocol import Goal
+from dmc.rules.requests import Allowance, AskBudget, AskHistory, Draw, DrawUntil
 from dmc.theory.tolerance import Tolerance
 
 
@@ -98,8 +101,9 @@ def simulate(method, law, rng, *, abs_tol=0.0, rel_tol=0.0, alpha=0.01, max_samp
         if isinstance(draw, DrawUntil):
             reply = law.tally(rng, draw)
         else:
-            reply = law.moments(rng, draw.size) if draw.size else EMPTY
-        stages.append((draw.name, getattr(reply, "moments", reply).n))
+            moments = law.moments(rng, draw.size) if draw.size else EMPTY
+            reply = draw.reduce.from_record({"moments": moments})
+        stages.append((draw.label, getattr(reply, "moments", reply).n))
         return reply
 
     while True:
@@ -109,6 +113,8 @@ def simulate(method, law, rng, *, abs_tol=0.0, rel_tol=0.0, alpha=0.01, max_samp
             return stop.value, stages
         if isinstance(request, AskBudget):
             answer = Allowance(max_samples - total(stages))
+        elif isinstance(request, AskHistory):
+            answer = History()
         elif isinstance(request, Draw):
             answer = serve(request)
         else:

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dmc import errors
-from dmc.api.options import Options, PathLike, Progress
+from dmc.api.options import Options, Progress, checked_options
 from dmc.api.run import how_to_resume, run
 from dmc.api.sources import source_for
+from dmc.checkpoint.options import Checkpoint, PathLike
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.job import Job, Point
 from dmc.result import Estimate
@@ -17,15 +18,16 @@ from dmc.rules.protocol import Method
 from dmc.sources.sampler import Sampler, Source
 
 if TYPE_CHECKING:
-    from distributed import Client
     from numpy.typing import ArrayLike
+
+    from dmc.cluster.client import Client
 
 
 def estimate(
     sampler: Sampler,
     *,
-    abs_tol: ArrayLike = 0,
-    rel_tol: ArrayLike = 0,
+    abs_tol: ArrayLike | Mapping[str, float] = 0,
+    rel_tol: ArrayLike | Mapping[str, float] = 0,
     alpha: float = 0.01,
     method: Method | None = None,
     rng: Any = None,
@@ -33,7 +35,7 @@ def estimate(
     max_samples: int | None = None,
     max_seconds: float | None = None,
     batch_size: int | None = None,
-    checkpoint: PathLike | None = None,
+    checkpoint: PathLike | Checkpoint | None = None,
     progress: Progress = None,
     name: str | None = None,
 ) -> Estimate:
@@ -45,10 +47,12 @@ def estimate(
     Parameters
     ----------
     sampler
-        ``sampler(rng, n)`` returns n independent samples, of shape (n,), or (n, k) for k outputs.
-        It takes all its randomness from `rng`, a NumPy Generator, and keeps no state.
+        ``sampler(rng, n)`` returns n independent samples, of shape (n,), or (n, k) for k outputs,
+        or a dict or a DataFrame of named outputs. It takes all its randomness from `rng`, a NumPy
+        Generator, and keeps no state.
     abs_tol, rel_tol
-        The error allowed: a number, or one for each output. The looser of the two applies.
+        The error allowed: a number, or one for each output in a list or by name in a dict. The
+        looser of the two applies.
     alpha
         The probability of missing the tolerance that you accept.
     method
@@ -65,8 +69,9 @@ def estimate(
         The most samples asked of the sampler in one call. By default a batch fits the cache, as
         judged by the random numbers that a sample takes. It changes which samples a seed gives.
     checkpoint
-        A file in which the run saves its work; the same call resumes from it, also with
-        no seed and on another cluster. A file from another call is refused, never overwritten.
+        A path or a `Checkpoint`, where the run saves its work. The same call resumes from it, also
+        with no seed, on another cluster, and with another tolerance, alpha or budget. A file from
+        another model is refused, and never overwritten.
     progress
         None shows a display on a terminal or in a notebook once a run lasts a second. Or True,
         False, or a function that is given each `Snapshot`.
@@ -87,7 +92,7 @@ def estimate(
     >>> abs(result.value - 0.5) < 1e-3, result.guaranteed
     (True, True)
     """
-    options = Options(
+    options = checked_options(
         abs_tol=abs_tol,
         rel_tol=rel_tol,
         alpha=alpha,
@@ -115,15 +120,7 @@ def run_one(
     """Run a single cell, and raise if it fails or is interrupted."""
     results: dict[int, Estimate | errors.Error] = {}
     coordinator = run(
-        job,
-        [Point(0, parameters)],
-        1,
-        results.__setitem__,
-        client=options.client,
-        progress=options.progress,
-        checkpoint=options.checkpoint,
-        seeded=options.rng is not None,
-        parameters=parameters,
+        job, lambda: [Point(0, parameters)], 1, results.__setitem__, options, parameters=parameters
     )
     result = results.get(0)
     if isinstance(result, errors.Error):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from dmc.api.estimate import estimate_one, issue_warnings
-from dmc.api.options import options_from
+from dmc.api.options import checked_options
 from dmc.api.sources import source_for
 from dmc.result import Estimate
 from dmc.sources.domains.reading import not_a_domain
@@ -43,5 +43,5 @@ def integrate(
     """
     if domain is None:
         raise not_a_domain(domain)
-    checked = options_from(options)
+    checked = checked_options(**options)
     return issue_warnings(estimate_one(source_for(f, checked, domain, points), checked))

@@ -40,7 +40,7 @@ def _quasi_integral(function: Sampler, options: Options, domain: Any, points: st
             f"points={points!r} is for an integrand: give its domain too. A sampler draws its own "
             "random numbers."
         )
-    checked, method, goal = as_domain(domain), options.checked_method(), options.goal()
+    checked, method, goal = as_domain(domain), options.method, options.goal
     point_set = _POINT_SETS[points].of(checked.dimension)
     spent_in_full = 0 if goal.tolerance.given or goal.timed else goal.max_samples or 0
     if isinstance(method, QuasiStandardError) and spent_in_full > point_set.size:

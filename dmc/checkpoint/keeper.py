@@ -1,43 +1,64 @@
 """Keeps a run's work in its checkpoint, and gives it back to the run that resumes."""
 
 import contextlib
-import os
+import logging
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from dmc import errors
-from dmc.checkpoint.header import header_of, mismatch
-from dmc.checkpoint.records import from_record, to_record
+from dmc.checkpoint import header as headers
+from dmc.checkpoint import records
+from dmc.checkpoint.header import Header, in_words
+from dmc.checkpoint.inputs import Digests, bound_values, changed_files, named_files
+from dmc.checkpoint.options import Checkpoint
 from dmc.checkpoint.store import Store
 from dmc.engine import config
-from dmc.engine.cell import Cell
 from dmc.engine.job import Job, Point
-from dmc.engine.journal import Journal
+from dmc.engine.saved import Saved
+from dmc.formatting import printable
+from dmc.reductions.reduction import Record
 from dmc.result import Estimate
 
+_IF_HARMLESS = (
+    "If the samples still have the same law, resume with accept_changes=True in dmc.Checkpoint "
+    "(--accept-changes)"
+)
 
-class Keeper:
-    def __init__(self, store: Store, job: Job) -> None:
+
+class FileKeeper:
+    def __init__(self, store: Store, job: Job, request: str, digests: Digests) -> None:
         self.job = job  # with the checkpoint's seed
         self.is_worth_keeping = not store.is_new
-        self._store = store
-        self._unsaved: dict[int, Cell | Estimate] = {}
+        self._store, self._request, self._digests = store, request, digests
+        self._unsaved: dict[int, tuple[Point, Callable[[], Saved], Estimate | None]] = {}
         self._interval = config.seconds("checkpoint-seconds", 4)
         self._due = time.monotonic() + self._interval
 
-    def load(self, point: Point) -> Estimate | Journal | None:
-        record = None if self._store.is_new else self._store.get(str(point.key))
-        return None if record is None else from_record(record, self.job)
+    def load(self, point: Point) -> Estimate | Saved:
+        self._digests.of(named_files(point.parameters))  # read them before the sampler does
+        if self._store.is_new:
+            return Saved()
+        found = records.restored(self.record(point), self._request, self.job)
+        if isinstance(found, Estimate):
+            new = (text for text in self.job.provisos if text not in found.assumption)
+            return replace(found, assumption=" ".join([found.assumption, *new]))
+        return found
 
-    def note(self, point: Point, state: Cell | Estimate) -> None:
-        """The cell has moved on, or has its result."""
-        self._unsaved[point.key] = state
+    def record(self, point: Point) -> Record:
+        record = self._store.get(str(point.key)) or records.empty_record()
+        if "requests" in record:
+            return record
+        return records.from_version_1(record, headers.request_of(self._store.header))
+
+    def note(self, point: Point, saved: Callable[[], Saved], result: Estimate | None) -> None:
+        # A finished cell's state is taken at once, so that the cell itself can be let go.
+        final = saved() if result else None
+        self._unsaved[point.key] = point, (lambda: final) if final else saved, result
 
     def forget(self, point: Point) -> None:
-        """The cell was stopped in the middle of a step, so its last save has to do."""
         self._unsaved.pop(point.key, None)
 
     def save_if_due(self) -> None:
@@ -46,58 +67,135 @@ class Keeper:
             self.save()
 
     def save(self) -> None:
-        if not self._unsaved:
-            return
-        self._store.save(
-            (str(key), to_record(state.journal() if isinstance(state, Cell) else state))
-            for key, state in self._unsaved.items()
-        )
-        self._unsaved.clear()
-        self.is_worth_keeping = True
+        if self._unsaved:
+            self._store.save((str(key), self._updated(*u)) for key, u in self._unsaved.items())
+            self._unsaved.clear()
+            self.is_worth_keeping = True
 
-    def replay_refusal(self) -> errors.CheckpointError:
-        versions = self._store.header["written_by"]
-        return self._store.refusal(
-            f"holds stages that are planned otherwise here, so it takes dmc {versions['dmc']} and "
-            f"NumPy {versions['numpy']}, which began it, to finish it"
-        )
+    def _updated(self, point: Point, saved: Callable[[], Saved], result: Estimate | None) -> Record:
+        inputs = self._digests.of(named_files(point.parameters))
+        record = self.record(point) | {"inputs": inputs}
+        return records.updated(record, self._request, saved(), result)
 
 
 @contextlib.contextmanager
 def keeping(
-    path: str | os.PathLike[str],
+    checkpoint: Checkpoint,
     job: Job,
+    points: Iterable[Point],
     parameters: Mapping[str, Any],
     *,
     seeded: bool,
     is_sweep: bool,
-) -> Iterator[Keeper]:
-    """Open or make the job's checkpoint, and save to it at the end, however that comes."""
-    header, sampler = header_of(job, parameters, is_sweep)
+) -> Iterator[FileKeeper]:
+    """Open or make the job's checkpoint, and save to it at the end, however that comes.
+
+    `parameters` are the keywords that all the `points` share.
+    """
+    digests = Digests(checkpoint.path)
+    inputs = digests.of(
+        [*checkpoint.inputs, *named_files(bound_values(job.source.function) | {**parameters})]
+    )
+    header, sampler = headers.header_of(job, parameters, inputs, is_sweep)
     if sampler.opaque:
         _warn(
             f"The checkpoint cannot look into {', '.join(sampler.opaque[:3])}, and would not "
             "notice a change there. If you change it, start a new checkpoint."
         )
-    with contextlib.closing(Store(path, header)) as store:
-        if difference := mismatch(store.header, header, seeded):
-            raise store.refusal(f"belongs to another run: {difference}")
-        store.check_writable()
-        keeper = Keeper(store, replace(job, seed=int(store.header["seed"])))
-        try:
-            yield keeper
-        except BaseException:
-            with contextlib.suppress(errors.CheckpointError):  # the first error is the news
-                keeper.save()
-            raise
+    with contextlib.closing(Store(checkpoint.path, header)) as store:
+        if difference := headers.other_settings(store.header, header, seeded):
+            raise store.refusal(f"belongs to another run: {in_words(difference)}")
+        job = replace(job, seed=int(store.header["seed"]))
+        keeper = FileKeeper(store, job, headers.request_of(header), digests)
+        if store.is_new:
+            store.check_writable()
         else:
-            try:
-                keeper.save()
-            except errors.CheckpointError as error:  # the result in hand must not be lost to it
-                _warn(str(error))
-        finally:
-            if not keeper.is_worth_keeping:  # it would only refuse the corrected call
-                store.discard()
+            _resume(keeper, store, header, points, digests, checkpoint.accept_changes)
+        with _saving_at_the_end(keeper, store):
+            yield keeper
+
+
+def _resume(
+    keeper: FileKeeper,
+    store: Store,
+    header: Header,
+    points: Iterable[Point],
+    digests: Digests,
+    accept_changes: bool,
+) -> None:
+    """Refuse a model that has changed, or record that the user accepts it; say what is left."""
+    changes = dict.fromkeys(headers.other_sampler(store.header, header))
+    found, outdated = _Found(), []
+    for point in points:
+        record, inputs = keeper.record(point), digests.of(named_files(point.parameters))
+        if changed := changed_files(record["inputs"], inputs):
+            changes |= dict.fromkeys(changed)
+            outdated.append((str(point.key), record | {"inputs": inputs}))
+        found.add(records.restored(record, headers.request_of(header), keeper.job))
+    if changes and not accept_changes:
+        raise store.refusal(f"belongs to another run: {in_words([*changes])}. {_IF_HARMLESS}")
+    store.check_writable()
+    accepted = list(dict.fromkeys([*store.header.get("accepted", ()), *changes]))
+    if changes or header["inputs"] != store.header.get("inputs", {}):
+        model = {name: header[name] for name in ("sampler", "inputs")}
+        store.save(outdated, store.header | model | {"accepted": accepted})
+    if accepted:
+        proviso = f"The changes accepted on resuming leave the law as it was: {in_words(accepted)}."
+        keeper.job = replace(keeper.job, provisos=(proviso,))
+    request = headers.other_request(store.header, header)
+    since = f" Since it began, {in_words(request)}." * bool(request)
+    # Logged, because a filter that turns warnings into errors must not end a run that can go on.
+    logging.getLogger("dmc").warning(printable(f"Resuming from {store.name}: {found}.{since}"))
+
+
+class _Found:
+    """What a checkpoint holds of a run's cells."""
+
+    def __init__(self) -> None:
+        self.cells = self.finished = self.begun = self.samples = self.unfinished_stage = 0
+
+    def add(self, state: Estimate | Saved) -> None:
+        self.cells += 1
+        if isinstance(state, Estimate):
+            self.finished += 1
+            self.samples += state.n_samples
+        elif state.stages:
+            self.begun += 1
+            self.samples += records.n_stored(state)
+            last = max(state.stages, key=lambda stage: stage.size)
+            if last.threshold is None and state.seconds:
+                self.unfinished_stage += last.size - records.n_stored(Saved([last]))
+
+    def __str__(self) -> str:
+        stored = f"{self.samples:,} samples are stored"
+        if self.cells > 1:
+            left = f"{self.cells - self.finished:,} are left, of which {self.begun:,} are begun"
+            return f"{stored}; {self.finished:,} of {self.cells:,} cells are finished, and {left}"
+        if self.finished:
+            return (
+                f"the run is finished, with {self.samples:,} samples, and nothing is left to draw"
+            )
+        if self.unfinished_stage:
+            return f"{stored}, and {self.unfinished_stage:,} are left of the stage in progress"
+        return f"{stored}, and what is left is drawn now"
+
+
+@contextlib.contextmanager
+def _saving_at_the_end(keeper: FileKeeper, store: Store) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        with contextlib.suppress(errors.CheckpointError):  # the first error is the news
+            keeper.save()
+        raise
+    else:
+        try:
+            keeper.save()
+        except errors.CheckpointError as error:  # the result in hand must not be lost to it
+            _warn(str(error))
+    finally:
+        if not keeper.is_worth_keeping:  # an empty file would only refuse the corrected call
+            store.discard()
 
 
 def _warn(message: str) -> None:

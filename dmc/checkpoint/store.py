@@ -1,7 +1,7 @@
 """The checkpoint file: an SQLite database with a header and one JSON record for each cell.
 
 SQLite makes each save atomic. It does not notice every kind of damage, so the file also carries a
-checksum of all its content. docs/long-runs.md describes the format.
+checksum of all its content. docs/formats.md describes the format.
 """
 
 import base64
@@ -12,6 +12,7 @@ import os
 import secrets
 import sqlite3
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from dmc import errors
 from dmc.checkpoint.locking import connect, locked
 from dmc.errors import CheckpointError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"dmcC")
 
 _SCHEMA = f"""
@@ -75,8 +76,14 @@ class Store:
             text = self._text(key)
         return None if text is None else _decode(text)
 
-    def save(self, records: Iterable[tuple[str, Any]]) -> None:
-        """Add or replace records: all of them reach the disk, or none."""
+    def save(
+        self, records: Iterable[tuple[str, Any]], header: dict[str, Any] | None = None
+    ) -> None:
+        """Add or replace records, and perhaps the header: all of them reach the disk, or none.
+
+        An older file takes the present version in the same transaction. Its records need no
+        rewriting, as each is migrated when it is read.
+        """
         with self._explaining("written"), self._database:
             self._database.execute("BEGIN")
             (checksum,) = self._database.execute("SELECT checksum FROM run").fetchone()
@@ -87,6 +94,12 @@ class Store:
                 old, new = self._text(key), _encode(record)
                 checksum ^= _digest(key, new) ^ (0 if old is None else _digest(key, old))
                 self._database.execute("REPLACE INTO cells VALUES (?, ?)", (key, new))
+            if header is not None:
+                (old,) = self._database.execute("SELECT header FROM run").fetchone()
+                new = _encode(header)
+                checksum ^= _digest("", old) ^ _digest("", new)
+                self._database.execute("UPDATE run SET header = ?", (new,))
+            self._database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._database.execute("UPDATE run SET checksum = ?", (checksum,))
             self._checksums = {before, checksum}  # The commit may yet fail.
 
@@ -212,13 +225,20 @@ def _create(path: Path, header: str) -> bool:
 def _array_to_json(value: np.ndarray | np.generic) -> Any:
     if not value.ndim:
         return value.item()
-    return {"float64": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+    if value.ndim == 1 and value.dtype == np.float64:
+        return {"float64": base64.b64encode(value.astype("<f8").tobytes()).decode()}
+    dtype = value.dtype.newbyteorder("<")
+    content = base64.b64encode(zlib.compress(value.astype(dtype).tobytes(), 1)).decode()
+    return {"zlib": content, "dtype": dtype.str, "shape": value.shape}
 
 
 def _array_from_json(members: dict[str, Any]) -> Any:
-    if "float64" not in members:
-        return members
-    return np.frombuffer(base64.b64decode(members["float64"]), "<f8")
+    if members.keys() == {"float64"}:
+        return np.frombuffer(base64.b64decode(members["float64"]), "<f8")
+    if members.keys() == {"zlib", "dtype", "shape"}:
+        content = zlib.decompress(base64.b64decode(members["zlib"]))
+        return np.frombuffer(content, members["dtype"]).reshape(members["shape"])
+    return members
 
 
 _encode = json.JSONEncoder(separators=(",", ":"), default=_array_to_json).encode

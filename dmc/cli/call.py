@@ -5,14 +5,15 @@ import functools
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
 
-from dmc.api.options import Options
+from dmc.api.options import OPTION_NAMES, Options, checked_options
 from dmc.api.plan.report import Plan
 from dmc.api.sources import source_for
+from dmc.checkpoint.options import Checkpoint
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, open_cluster
 from dmc.cli.domain import domain_options, read_domain
@@ -23,6 +24,7 @@ from dmc.errors import SettingError
 from dmc.monitor.observers import page_link
 from dmc.result import Estimate
 from dmc.sources.keywords import Keywords
+from dmc.sources.one_by_one import from_seed
 from dmc.sources.sampler import Source
 
 
@@ -34,13 +36,21 @@ class Call:
     quiet: bool
 
 
-def _tolerance(text: str) -> float | list[float]:
+def _tolerance(text: str) -> float | list[float] | dict[str, float]:
+    parts = [part.rpartition("=") for part in text.split(",")]
     try:
-        values = [float(part) for part in text.split(",")]
+        values = [float(number) for _, _, number in parts]
     except ValueError:
         raise click.BadParameter(
-            f"{text!r} is no number. Write 0.01, or 0.01,0.5 for two outputs."
+            f"{text!r} is no number. Write 0.01, or 0.01,0.5 or wait=0.01,late=0.5 for two outputs."
         ) from None
+    if any(equals for _, equals, _ in parts):
+        names = [name.strip() for name, _, _ in parts]
+        if not all(names) or len(set(names)) < len(names):
+            raise click.BadParameter(
+                f"{text!r} must name each output once, as in wait=0.01,late=0.5."
+            )
+        return dict(zip(names, values, strict=True))
     return values if len(values) > 1 else values[0]
 
 
@@ -63,7 +73,7 @@ _OPTIONS = (
         "--abs-tol",
         type=_tolerance,
         metavar="X[,X…]",
-        help="The absolute error allowed; one for all outputs, or one each.",
+        help="The absolute error allowed; one for all outputs, one each, or NAME=X,….",
     ),
     _option(
         "--rel-tol",
@@ -78,6 +88,9 @@ _OPTIONS = (
         help=f"One of {', '.join(METHODS)}, with its settings, as in Rounds:kurtosis=100. "
         "[default: Rounds]",
     ),
+    click.option(
+        "--from-seed", is_flag=True, help="TARGET takes a seed and returns one sample, as f(seed)."
+    ),
     _option("--param", multiple=True, metavar="K=V", help="A keyword for the target; repeatable."),
     _option("--seed", "rng", type=int, metavar="N", help="Repeats a run, on any cluster."),
     _option("--max-samples", type=_count, metavar="N", help="A budget of samples, such as 1e9."),
@@ -86,10 +99,33 @@ _OPTIONS = (
     _option("--name", metavar="TEXT", help="The run's name in displays and on the dashboard."),
     click.option("--quiet", "-q", is_flag=True, help="No progress display and no dashboard link."),
 )
-checkpoint_option = _option(
-    "--checkpoint", metavar="PATH", help="Save the work here; the same command resumes from it."
+_CHECKPOINT_OPTIONS = (
+    _option(
+        "--checkpoint",
+        metavar="PATH",
+        help="Save the work here. The command resumes from it, also with another tolerance, alpha "
+        "or budget.",
+    ),
+    _option(
+        "--input",
+        "inputs",
+        multiple=True,
+        metavar="FILE",
+        help="A file that the target reads; a resume is refused if it has changed. Repeatable.",
+    ),
+    click.option(
+        "--accept-changes",
+        is_flag=True,
+        help="Resume although the target or its inputs have changed; the result records it.",
+    ),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print strict JSON.")
+
+
+def checkpoint_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_CHECKPOINT_OPTIONS):
+        command = option(command)
+    return command
 
 
 def call_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -126,16 +162,24 @@ def print_result(result: Estimate | Plan, as_json: bool) -> None:
 def _read_call(flags: dict[str, Any]) -> Call:
     """Take the shared options out of `flags`. Mistakes show here, before a cluster starts."""
     quiet = flags.pop("quiet")
-    given = {field.name: flags.pop(field.name, None) for field in fields(Options)}
+    given = {name: flags.pop(name, None) for name in OPTION_NAMES}
     given["method"] = None if given["method"] is None else read_method(given["method"])
     given["progress"] = not quiet
-    options = Options(**{name: value for name, value in given.items() if value is not None})
-    options.check()
+    given["checkpoint"] = _checkpoint(given["checkpoint"], flags)
+    options = checked_options(**{name: value for name, value in given.items() if value is not None})
     with contextlib.redirect_stdout(sys.stderr):  # standard output is for the result alone
         target = load_target(flags.pop("target"))
-    source = source_for(target.function, options, *read_domain(target, flags))
+    function = from_seed(target.function) if flags.pop("from_seed") else target.function
+    source = source_for(function, options, *read_domain(target, flags))
     parameters = _read_parameters(flags.pop("param"), source.keywords())
     return Call(source, parameters, replace(options, name=options.name or target.name), quiet)
+
+
+def _checkpoint(path: str | None, flags: dict[str, Any]) -> Checkpoint | None:
+    inputs, accept_changes = flags.pop("inputs", ()), flags.pop("accept_changes", False)
+    if path is None and (inputs or accept_changes):
+        raise SettingError("--input and --accept-changes are for a checkpoint: give --checkpoint.")
+    return None if path is None else Checkpoint(path, inputs=inputs, accept_changes=accept_changes)
 
 
 def _read_parameters(pairs: Sequence[str], keywords: Keywords) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from dmc.api.estimate import estimate_one
-from dmc.api.options import Options
+from dmc.api.options import checked_options
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, cluster_options, open_cluster
 from dmc.cluster.diagnosis import Finding, examine
@@ -57,7 +57,7 @@ def _findings(cluster: ClusterOptions) -> Iterator[Finding]:
 def _trial(client: Client) -> Finding:
     """A lambda travels as a user's sampler does, and this alpha rules out a miss by chance."""
     source = Source(lambda rng, n: rng.random(n))
-    options = Options(abs_tol=0.002, alpha=1e-9, max_seconds=_TRIAL_SECONDS, progress=False)
+    options = checked_options(abs_tol=0.002, alpha=1e-9, max_seconds=_TRIAL_SECONDS, progress=False)
     result = estimate_one(source, replace(options, client=client, name="doctor"))
     if result.status != "met":
         return Finding(

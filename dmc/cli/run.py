@@ -40,5 +40,5 @@ def run(call: Call, cluster: ClusterOptions, as_json: bool) -> None:
                 print_result(stop.result, as_json)
             raise
         print_result(result, as_json)
-    if result.status != "met" and call.options.goal().tolerance.given:
+    if result.status != "met" and call.options.goal.tolerance.given:
         raise SystemExit(exits.NOT_MET)

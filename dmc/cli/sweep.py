@@ -85,7 +85,7 @@ def sweep(
         _deliver(result, output, plot)
     if (result["status"] == "failed").any():
         raise SystemExit(exits.FAILED)
-    if (result["status"] != "met").any() and call.options.goal().tolerance.given:
+    if (result["status"] != "met").any() and call.options.goal.tolerance.given:
         raise SystemExit(exits.NOT_MET)
 
 

@@ -41,7 +41,6 @@ class _Attempt(NamedTuple):
 
 class DaskExecutor:
     overhead = 3e-3
-    remote = True
 
     def __init__(self, client: Client, job: Job, run_id: str) -> None:
         workers = check_cluster(client)
@@ -115,7 +114,7 @@ class DaskExecutor:
         if isinstance(outcome, KilledWorker):
             deaths += outcome.allowed_failures + 1
             if deaths >= _SUSPICIOUS_DEATHS:
-                return Finished(number, None)
+                return number, None
         # None comes from a task that a worker gave up; a restart of the cluster cancels them all.
         elif not isinstance(outcome, CancelledError | asyncio.CancelledError | None):
             check_cluster(self._client)

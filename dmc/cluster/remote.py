@@ -10,7 +10,7 @@ from distributed import get_worker
 
 from dmc.cluster.shipping.packing import unpack
 from dmc.sampling.allocator import keep_freed_memory
-from dmc.sampling.blocks import Abandoned
+from dmc.sampling.source import Abandoned
 from dmc.sources.sampler import Source
 
 _KEPT_SOURCES = 4

@@ -1,31 +1,31 @@
 """One rule in progress: its requests become stages, and their results become its answers."""
 
-from collections import deque
-from collections.abc import Callable
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dmc.engine.allowance import TimeBudget, allowance
 from dmc.engine.job import Job, Point
-from dmc.engine.journal import (
-    Entry,
-    Journal,
-    ReplayMismatch,
-    SavedRequest,
-    restore_stages,
-    save_stage,
-)
-from dmc.engine.meter import Meter
-from dmc.engine.record import Record
+from dmc.engine.pacing import Cost
+from dmc.engine.saved import Saved
 from dmc.engine.stages import OpenStage, open_stage
-from dmc.errors import Error
-from dmc.reductions.moments import Moments
 from dmc.rules.budget import refuse_over_limit
-from dmc.rules.protocol import Allowance, AskBudget, Draw, DrawUntil, Outcome
-from dmc.sampling.blocks import StageSpec
-from dmc.sampling.schedule import SMALL_STAGE_BLOCKS, batch_rows
+from dmc.rules.checks.repeatability import with_second_look
+from dmc.rules.history import History
+from dmc.rules.outputs import for_shape
+from dmc.rules.protocol import Outcome
+from dmc.rules.requests import Allowance, AskBudget, AskHistory, Draw, DrawUntil, Note, Role
+from dmc.sampling.schedule import BATCHES_PER_BLOCK, batch_rows
+from dmc.sampling.spec import StageSpec
 from dmc.sampling.task import Drawn, Piece
 from dmc.theory.tolerance import Interval
+
+_FIRST_CHECK_NUMBER = 1 << 31
+# Work is worth keeping for a later, larger run from this many evaluations, or this much time.
+_WORTH_KEEPING, _WORTH_SECONDS = 1 << 22, 0.1
 
 
 class Cell:
@@ -34,63 +34,70 @@ class Cell:
         job: Job,
         point: Point,
         position: int,
-        allowance: Callable[["Cell"], Allowance],
         clock: Callable[[], float],
-        n_cells: int,
+        budget: TimeBudget | None,
+        saved: Saved | None,
     ) -> None:
+        """`saved` is what earlier runs left in the checkpoint, or None with no checkpoint."""
         self.job, self.point, self.position = job, point, position
+        self.goal = replace(job.goal, parameters=point.parameters)  # for each output, once known
+        self._keeps, self._saved = saved is not None, saved or Saved()
+        self.history = History(names=self._saved.names)
         self.stages: list[OpenStage] = []
-        self._earlier_seconds = 0.0  # spent in the runs that this one resumes
-        self.record, self.meter = Record(lambda: clock() + self._earlier_seconds), Meter()
+        self.costs: dict[Hashable, Cost] = defaultdict(Cost)  # by series
         self.outcome: Outcome | None = None
-        self.error: Error | None = None
-        self.ignores_rng = False
-        # Many cells fill the cluster between them, and small blocks would only time the overhead.
-        self.timing_blocks = max(SMALL_STAGE_BLOCKS // n_cells, 1)
-        self._rule = job.source.rule(job.method, job.goal)
-        self._allowance = allowance
+        rule = job.source.rule(job.method, self.goal)
+        self._rule = with_second_look(rule, self.goal, job.source.uses_rng)
+        self._clock, self._budget = clock, budget
+        self._started = self._last_closed = clock()
         self._side_by_side = False
-        self._width: float | None = None
-        self._stage_counts = [0, 0]
-        self._journal: list[Entry] = []
-        self._replay: deque[Entry] = deque()
+        self._widths: dict[Hashable, float] = {}  # the numbers that an evaluation holds, by series
+        self._n_numbered: Counter[int] = Counter()
+        self._closed: list[OpenStage] = []
+        self._allowances: list[Allowance] = []
+        self._earlier_allowances = deque(self._saved.allowances)
 
     @property
-    def finished(self) -> bool:
-        return self.outcome is not None or self.error is not None
+    def seconds(self) -> float:
+        """With the time of the runs that this one resumes."""
+        return self._saved.seconds + self._clock() - self._started
 
     @property
     def n_samples(self) -> int:
-        return self.record.n_samples + sum(s.n_done * s.draw.weight for s in self.stages)
+        return self.history.n_samples + sum(s.n_done * s.draw.weight for s in self._counted())
 
     @property
     def n_planned(self) -> int:
-        return self.record.n_samples + sum(s.n_planned() * s.draw.weight for s in self.stages)
+        return self.history.n_samples + sum(s.n_planned() * s.draw.weight for s in self._counted())
 
-    def running_moments(self) -> Moments:
-        """Of all comparable samples that are in. They prove nothing: they came in any order."""
-        return self.record.pooled_with((s.draw, s.summary().moments) for s in self.stages)
+    def so_far(self) -> History:
+        """The history with the open stages. Their samples came in any order, and prove nothing."""
+        history = replace(self.history, stages=list(self.history.stages))
+        for stage in self._counted():
+            history.add(stage.past(self._clock() - self._last_closed))
+        return history
 
-    def start(self, journal: Journal | None = None) -> None:
-        """Begin, or carry on from what `journal()` gave in an earlier run."""
-        if journal is not None:
-            self._replay.extend(journal.entries)
-            self.ignores_rng = journal.ignores_rng
+    def saved(self) -> Saved:
+        busy = sum(stage.busy_seconds for stage in self.history.stages)
+        trifling = self.history.n_samples < _WORTH_KEEPING / 4 and busy < _WORTH_SECONDS
+        stages = [] if self.outcome and trifling else self._closed + self.stages
+        kept = [stage.saved() for stage in stages if stage.n_done]
+        return Saved(kept, self.history.names, self._allowances, self.seconds)
+
+    def start(self) -> None:
         self._advance(None)
-        if self._replay:
-            raise ReplayMismatch
-
-    def journal(self) -> Journal:
-        request = SavedRequest([save_stage(stage) for stage in self.stages], self.record.seconds)
-        return Journal(self._journal + [request] * bool(self.stages), self.ignores_rng)
 
     def absorb(self, stage: OpenStage, piece: Piece, drawn: Drawn) -> None:
-        self.meter.add(drawn, stage.draw.weight)
-        self.record.add_work(drawn.seconds, drawn.n_drawn * stage.draw.weight)
-        self.ignores_rng |= drawn.ignores_rng
         stage.absorb(piece, drawn)
-        if stage.finished and all(stage.finished for stage in self.stages):
+        if self.history.names is None:
+            self.history.names = drawn.names
+            for each in self.stages:
+                each.spec, each.most_blocks = each.spec._replace(names=drawn.names), None
+        if stage.finished and all(each.finished for each in self.stages):
             self._advance(self._close_stages())
+
+    def _counted(self) -> list[OpenStage]:
+        return [stage for stage in self.stages if stage.draw.role is not Role.CHECK]
 
     def _advance(self, answer: Any) -> None:
         """Run the rule until it waits for samples or returns."""
@@ -103,67 +110,101 @@ class Cell:
             answer = self._answer(request)
 
     def _answer(self, request: Any) -> Any:
-        if isinstance(request, Interval):
-            return self.record.add_interval(request)
-        saved = self._replay.popleft() if self._replay else None
-        if saved is not None and isinstance(saved, Allowance) != isinstance(request, AskBudget):
-            raise ReplayMismatch
+        if isinstance(request, AskHistory):
+            return self.history
         if isinstance(request, AskBudget):
-            self._journal.append(saved or self._allowance(self))
-            return self._journal[-1]
-        self._side_by_side = isinstance(request, tuple)
-        self.stages = [self._open(draw) for draw in (request if self._side_by_side else [request])]
-        if isinstance(saved, SavedRequest):
-            restore_stages(self.stages, saved.stages)
-            self._earlier_seconds += saved.seconds - self.record.seconds
-        return self._close_stages() if all(stage.finished for stage in self.stages) else None
+            return self._allowance(request)
+        if isinstance(request, Interval):
+            for stage in self.history.stages[-1:]:
+                stage.interval = request
+        elif isinstance(request, Note):
+            self.history.notes += [request.text] * (request.text not in self.history.notes)
+        else:
+            self._side_by_side = isinstance(request, tuple)
+            self._open_stages(request if self._side_by_side else (request,))
+            return self._close_stages() if all(s.finished for s in self.stages) else None
+        return None
 
-    def _open(self, draw: Draw) -> OpenStage:
-        job, summed = self.job, isinstance(draw, DrawUntil)
-        if not summed:
-            refuse_over_limit(job.goal, draw.size * draw.weight)
-        width = max(self._width or 1, job.source.width(draw.tuning))
+    def _allowance(self, request: AskBudget) -> Allowance:
+        if self._earlier_allowances:
+            self._allowances.append(self._earlier_allowances.popleft())
+        else:
+            self._allowances.append(allowance(self.goal, self.history, request, self._budget))
+        return self._allowances[-1]
+
+    def _open_stages(self, draws: tuple[Draw, ...]) -> None:
+        for draw in draws:
+            if not isinstance(draw, DrawUntil) and draw.role is not Role.CHECK:
+                refuse_over_limit(self.job.goal, draw.size * draw.weight)
+        stages = [open_stage(self._spec(d), self.position, self.costs[d.series]) for d in draws]
+        for stage in stages if self._saved.stages else ():
+            stage.restore(self._saved.stages)
+        if self.history.names is None:
+            # One block goes ahead alone, to fix the order of named outputs for all the others.
+            for position, stage in enumerate(stage for stage in stages if not stage.finished):
+                stage.most_blocks = int(position == 0)
+        self.stages = stages
+
+    def _spec(self, draw: Draw) -> StageSpec:
+        job, known = self.job, self._widths.get(draw.series)
+        width = max(known or 1, job.source.width(draw.tuning))
+        batch = job.batch_size or job.source.batch_size or batch_rows(width)
+        checking = draw.role is Role.CHECK
         spec = StageSpec(
+            draw=draw,
             seed=job.seed,
             point=0 if job.common_random_numbers else self.point.key,
-            number=self._next_stage_number(draw),
-            size=draw.size,
-            growing=summed or job.common_random_numbers,
-            batch=job.batch_size or job.source.batch_size or batch_rows(width),
-            weight=draw.weight,
-            first=self._width is None,
+            number=self._next_number(draw.role),
+            batch=batch,
+            growing=isinstance(draw, DrawUntil) or (job.common_random_numbers and not checking),
+            first=known is None,
+            least_block=self._least_block(draw, max(batch // draw.weight, 1)),
             parameters=self.point.parameters,
-            tuning=draw.tuning,
-            shape=self.record.shape if draw.estimates else None,
             support=job.method.support if draw.estimates else None,
-            summed=summed,
-            ignores_rng=self.ignores_rng,
-            least_block=draw.size // self.timing_blocks if draw.name == "timing" else 1,
+            shape=self.history.shape if draw.estimates else None,
+            names=self.history.names,
+            ignores_rng=self.history.ignores_rng,
         )
-        return open_stage(draw, spec)
+        return spec._replace(keeps_blocks=self._keeps_blocks(spec)) if self._keeps else spec
 
-    def _next_stage_number(self, draw: Draw) -> int:
-        """Mean stages are odd and all others even, so that under common random numbers cells
-        share their mean stage's streams even if they drew different numbers of pilots."""
-        kind = int(draw.name == "mean")
-        self._stage_counts[kind] += 1
-        return 2 * (self._stage_counts[kind] - 1) + kind
+    def _next_number(self, role: Role) -> int:
+        """Answers are odd and the others even, so that under common random numbers cells share
+        their answer's streams even if they drew different numbers of pilots."""
+        first = {Role.ANSWER: 1, Role.CHECK: _FIRST_CHECK_NUMBER}.get(role, 0)
+        self._n_numbered[first] += 1
+        return first + 2 * (self._n_numbered[first] - 1)
+
+    def _least_block(self, draw: Draw, rows: int) -> int:
+        """A check, and a stage of a timed run whose calls are dear, take few blocks."""
+        blocks = self._allowances[-1].blocks if self._allowances else 0
+        if draw.role is Role.CHECK:
+            blocks = 1
+        return (
+            min(-(-draw.size // blocks), rows) if blocks and not isinstance(draw, DrawUntil) else 1
+        )
+
+    def _keeps_blocks(self, spec: StageSpec) -> bool:
+        """Whether a larger stage would have longer blocks, which could carry on from these."""
+        if isinstance(spec.draw, DrawUntil):
+            return True
+        evaluations, cost = spec.draw.size * spec.draw.weight, self.costs[spec.draw.series].net
+        worth_it = evaluations >= _WORTH_KEEPING or evaluations * (cost or 0) >= _WORTH_SECONDS
+        batches, odd = divmod(spec.schedule().length(0), spec.rows)
+        return worth_it and not (spec.growing or spec.first or odd) and batches < BATCHES_PER_BLOCK
 
     def _close_stages(self) -> Any:
-        stages, self.stages = self.stages, []
-        summaries = [stage.summary() for stage in stages]
-        self._journal.append(
-            SavedRequest([*map(save_stage, stages, summaries)], self.record.seconds)
-        )
-        self.record.add_stages(
-            [
-                (s.draw, summary.moments, s.n_issued)
-                for s, summary in zip(stages, summaries, strict=True)
-            ]
-        )
-        moments, numbers, _ = summaries[0]
-        if moments.n:
-            evaluations = moments.n * stages[0].draw.weight
-            self._width = max(numbers / evaluations, np.size(moments.mean) / stages[0].draw.weight)
-        answers = tuple(stage.answer() for stage in stages)
+        stages, self.stages, now = self.stages, [], self._clock()
+        closed = [stage.past(now - self._last_closed) for stage in stages]
+        shape_was_known, self._last_closed = self.history.shape is not None, now
+        self._closed += stages * self._keeps
+        for past in closed:
+            self.history.add(past)
+        for past in {past.draw.series: past for past in reversed(closed)}.values():
+            if past.summary.n and past.draw.role is not Role.CHECK:
+                outputs = np.size(past.moments.mean) / past.draw.weight
+                numbers = past.summary.numbers / past.evaluations
+                self._widths[past.draw.series] = max(numbers, outputs)
+        if not shape_was_known and (shape := self.history.shape) is not None:
+            self.goal = for_shape(self.goal, shape, self.history.names)
+        answers = tuple(past.summary.value for past in closed)
         return answers if self._side_by_side else answers[0]

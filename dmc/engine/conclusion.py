@@ -1,26 +1,27 @@
-"""From a cell that has ended, in whatever way, to the user's `Estimate`."""
+"""From a cell that has ended, in whatever way, to the user's `Estimate` or a refusal."""
 
 import math
-import sys
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from dmc.engine.cell import Cell
-from dmc.engine.job import Job
+from dmc.errors import TooManySamples
+from dmc.formatting import format_count, format_seconds
 from dmc.reductions.moments import Moments
-from dmc.result import Estimate
-from dmc.rules.driver import for_shape
-from dmc.rules.findings import constant_warnings, which_outputs
-from dmc.rules.protocol import Outcome
-from dmc.theory.mean_bounds import normal_quantile
-from dmc.theory.tolerance import Interval
-from dmc.values import plain, some
+from dmc.result import Estimate, Stage
+from dmc.rules.advice import for_budget, for_vanishing_mean
+from dmc.rules.checks.rounding import identical_samples
+from dmc.rules.checks.verdict import judged, sampler_doubt
+from dmc.rules.history import History, Past
+from dmc.rules.protocol import Outcome, OverLimit
+from dmc.rules.requests import Role
+from dmc.theory.search import UNREACHABLE
+from dmc.values import plain
 
-_IGNORES_RNG = (
-    "The samples vary, but the sampler does not use its rng. The run cannot be repeated and "
-    "workers may be repeating each other, so the interval is not guaranteed. Draw from the rng "
-    "that the sampler is given (for SciPy, pass random_state=rng)."
-)
+_TELLING = 1000  # fewer samples say little of the mean, and mostly time dmc's own overhead
+_SLOW_SECONDS = 1e-3
 _CUT_SHORT = {
     "interrupted": "The run was interrupted. The interval is a provisional band, not guaranteed.",
     "budget": "The time ran out in the middle of a stage, as the sampler was slower than measured. "
@@ -28,91 +29,106 @@ _CUT_SHORT = {
 }
 
 
-def conclude(cell: Cell, cut: str | None = None) -> Estimate:
-    """The result of a finished cell, or of one that was `cut` short with that status."""
-    job, record = cell.job, cell.record
-    outcome = cell.outcome or _cut_short(cell, cut or "interrupted")
-    status = "met" if outcome.met else "budget" if cell.outcome else cut or "interrupted"
-    doubts = outcome.doubts + (_IGNORES_RNG,) * cell.ignores_rng + _rounding_doubts(outcome)
+def conclude(cell: Cell, cut: str = "interrupted") -> Estimate:
+    """The result of a finished cell, or else of one that was `cut` short with that status."""
+    job, history = cell.job, cell.history
+    outcome = _finished(cell, cell.outcome) if cell.outcome else _cut_short(cell, cut)
     moments = outcome.moments
     value, low, high = (_frozen(end) for end in outcome.interval)
+    assumption = job.source.assumption(job.method, cell.goal)
     return Estimate(
         value=value,
         low=low,
         high=high,
         alpha=job.goal.alpha,
         n_samples=cell.n_samples,
-        n_extra=record.n_extra,
-        status=status,
-        guaranteed=job.method.proved and not doubts,
-        assumption=job.source.assumption(job.method, for_shape(job.goal, _shape(job, moments))),
+        n_extra=history.n_extra,
+        status="met" if outcome.met else "budget" if cell.outcome else cut,
+        guaranteed=job.method.proved and not outcome.doubts,
+        assumption=" ".join([assumption, *job.provisos]),
         std=_frozen(moments.std if moments.n > 1 else moments.mean * math.nan),
         kurtosis=_frozen(np.where(moments.spread > 0, moments.kurtosis, math.nan)),
         seed=job.seed,
-        seconds=record.seconds,
-        warnings=doubts
-        + (outcome.warnings or _unseen_seeding(cell, outcome))
-        + _budget_warnings(cell),
-        stages=record.stages(),
+        seconds=cell.seconds,
+        warnings=outcome.doubts + outcome.warnings,
+        stages=_stages(history),
         method=str(job.method),
         name=job.name,
+        names=cell.goal.names if history.shape is not None else (),
+        promise=job.method.promise,
+        notes=tuple(history.notes),
+        details=dict(outcome.details),
     )
 
 
-def provisional(moments: Moments, alpha: float) -> Interval:
-    """The central limit theorem's band, for a run that is not over."""
-    if moments.n < 2:
-        return Interval.around(moments.mean, math.inf)
-    quantile = normal_quantile(alpha / np.size(moments.mean))
-    return Interval.around(moments.mean, quantile * moments.std / math.sqrt(moments.n))
+def too_many_samples(cell: Cell, over: OverLimit, threads: int) -> TooManySamples:
+    size, cost = over.size, cell.costs[None]
+    needs = f"at least {format_count(size)} samples" if size < UNREACHABLE else "endless samples"
+    if size < UNREACHABLE and cost.net and (cost.n_drawn >= _TELLING or cost.net > _SLOW_SECONDS):
+        needs += f" (about {format_seconds(size * cost.net / threads)} here)"
+    cause = over.cause or vanishing_mean(cell) or "Check the tolerance."
+    return TooManySamples(
+        f"This run needs {needs}, above the limit of {format_count(cell.job.goal.limit)} for a run "
+        f"with no budget. {cause} To go on all the same, set max_samples or max_seconds."
+    )
+
+
+def vanishing_mean(cell: Cell) -> str | None:
+    if cell.n_samples < _TELLING:
+        return None
+    return for_vanishing_mean(cell.job.method, cell.goal, cell.so_far().pooled())
+
+
+def _finished(cell: Cell, outcome: Outcome) -> Outcome:
+    job, goal, history = cell.job, cell.goal, cell.history
+    seen = history.pooled()
+    if goal.timed and seen.n > outcome.moments.n and seen.shape == outcome.moments.shape:
+        outcome = replace(outcome, moments=seen)  # the rule has not seen its timing stages
+    outcome = judged(outcome, job.method, goal, history, uses_rng=job.source.uses_rng)
+    # With one sample a call, a sampler that seeds itself cannot be told from a constant.
+    one_by_one = job.source.batch_size is not None or job.batch_size == 1
+    suspicious = job.method.trusts_spread or one_by_one
+    warnings = (
+        *outcome.warnings,
+        identical_samples(goal, outcome, seen) if suspicious else None,
+        *job.source.cautions(history.n_samples),
+        None if outcome.met else for_budget(job.method, goal, outcome.interval),
+    )
+    return replace(outcome, warnings=tuple(filter(None, warnings)))
 
 
 def _cut_short(cell: Cell, status: str) -> Outcome:
     """Slow samples may differ from fast ones, so those that happen to be in prove nothing."""
-    moments = cell.running_moments()
-    return Outcome(provisional(moments, cell.job.goal.alpha), False, moments, (_CUT_SHORT[status],))
+    job, history = cell.job, cell.so_far()
+    doubt = sampler_doubt(job.method, cell.goal, history, uses_rng=job.source.uses_rng)
+    doubts = (_CUT_SHORT[status], *filter(None, [doubt]))
+    return Outcome(job.method.provisional(cell.goal, history), False, history.pooled(), doubts)
 
 
-def _budget_warnings(cell: Cell) -> tuple[str, ...]:
-    if cell.outcome is None or cell.outcome.met:
-        return ()
-    if not np.all(np.isfinite(cell.outcome.interval.high)):
-        remedy = "assume more: a lower kurtosis bound, as in dmc.Rounds(kurtosis=10), or a range, "
-        remedy += "as in dmc.Bounded(low, high)."
-        return (
-            "The budget is too small for the method to give a finite interval. Raise max_samples "
-            f"or max_seconds, or {'loosen rel_tol.' if cell.job.method.sequential else remedy}",
-        )
-    if not cell.job.goal.tolerance.given:
-        return ()
-    return (
-        "The budget ended before the tolerance was met, so the interval is wider than asked. "
-        "Raise max_samples or max_seconds, or loosen the tolerance.",
-    )
+def _stages(history: History) -> tuple[Stage, ...]:
+    """A stage that continues an earlier one is shown as one with it."""
+    shown: list[list[Past]] = []
+    for stage in history.stages:
+        earlier = (parts for parts in reversed(shown) if _continues(stage, parts[-1]))
+        if parts := next(earlier, None):
+            parts.append(stage)
+        else:
+            shown.append([stage])
+    return tuple(map(_stage, shown))
 
 
-def _unseen_seeding(cell: Cell, outcome: Outcome) -> tuple[str, ...]:
-    """One sample a call, from a sampler that seeds itself, cannot be told from a constant."""
-    job = cell.job
-    one_by_one = job.source.batch_size is not None or job.batch_size == 1
-    return constant_warnings(outcome.moments) if one_by_one else ()
+def _continues(stage: Past, earlier: Past) -> bool:
+    probe = earlier.draw.role is Role.PROBE and earlier.draw.series == stage.draw.series
+    return stage.draw.continues and (probe or earlier.draw.label == stage.draw.label)
 
 
-def _rounding_doubts(outcome: Outcome) -> tuple[str, ...]:
-    """A mean of doubles is itself off by a few units in the last place."""
-    value, low, high = outcome.interval
-    blurred = (outcome.moments.spread > 0) & (high - low < 16 * sys.float_info.epsilon * abs(value))
-    if not some(blurred):
-        return ()
-    return (
-        f"The interval{which_outputs(blurred)} is as narrow as the rounding of its mean, so it is "
-        "not guaranteed. Subtract the large constant part inside the sampler.",
-    )
-
-
-def _shape(job: Job, moments: Moments) -> tuple[int, ...]:
-    """Before the first sample, only the tolerance tells the number of outputs."""
-    return moments.shape if moments.n else np.broadcast(*job.goal.tolerance).shape
+def _stage(parts: list[Past]) -> Stage:
+    moments = reduce(Moments.merge, (part.moments for part in parts))
+    unknown = moments.mean * math.nan
+    intervals = [part.interval for part in parts if part.interval]
+    _, low, high = intervals[-1] if intervals else (unknown, unknown, unknown)
+    size, seconds = sum(p.evaluations for p in parts), sum(p.seconds for p in parts)
+    return Stage(parts[-1].draw.label, size, moments.mean, moments.std, low, high, seconds)
 
 
 def _frozen(values: object) -> object:

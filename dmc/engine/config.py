@@ -1,6 +1,7 @@
 """The engine's settings, which live in Dask's configuration under `dmc.`."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -17,6 +18,11 @@ def sample_limit() -> int:
 def n_threads() -> int:
     """`dmc.threads`: how many draw when there is no cluster."""
     return settings.whole("dmc.threads", _get("threads", _cores()))
+
+
+def executor() -> Callable[..., Any] | None:
+    """`dmc.executor`: makes an `Executor` from a source, to stand in for the threads."""
+    return _get("executor", None)
 
 
 def task_seconds() -> float:

@@ -1,33 +1,26 @@
 """The one loop that drives every rule of a run, from its first request to its result."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING
 
 from dmc.engine import config
-from dmc.engine.allowance import allowance, deadline
+from dmc.engine.allowance import TimeBudget
 from dmc.engine.cell import Cell
-from dmc.engine.conclusion import conclude
+from dmc.engine.conclusion import conclude, too_many_samples
 from dmc.engine.dispatch import Dispatcher
-from dmc.engine.executor import Executor
+from dmc.engine.executor import Executor, Stall
 from dmc.engine.job import Job, Point
-from dmc.engine.journal import ReplayMismatch
-from dmc.engine.refusal import too_many_samples
+from dmc.engine.saved import Keeper
 from dmc.errors import Error
 from dmc.result import Estimate
-from dmc.rules.protocol import Allowance, OverLimit
-
-if TYPE_CHECKING:
-    from dmc.checkpoint.keeper import Keeper
+from dmc.rules.protocol import OverLimit
 
 _LEAST_ACTIVE_CELLS = 1024  # enough to share tasks; more would only hold memory
 _TICK_SECONDS = 0.2
 _LONGEST_TICK_SECONDS = 2.0
 
-# Told of each cell as it ends: its position among the points, and its result or its error.
+# Is told of each cell as it ends: its position among the points, and its result or its error.
 Sink = Callable[[int, Estimate | Error], None]
 
 
@@ -46,10 +39,13 @@ class Coordinator:
         self.dispatcher = Dispatcher(executor, _task_seconds(job))
         self.active: dict[int, Cell] = {}
         self.n_admitted = 0
-        self.interrupted = False  # set from a signal handler, so that no merge is left half done
-        self._points, self._sink, self._clock = iter(points), sink, clock
-        self._keeper = keeper
+        self.interrupted = False  # a signal handler sets this, so that no merge is left half done
+        self.stall: Stall | None = None
+        self._points, self._sink, self._clock, self._keeper = iter(points), sink, clock, keeper
         self._started = clock()
+        self._budget = (
+            TimeBudget(job.max_seconds, lambda: self.seconds) if job.max_seconds else None
+        )
 
     @property
     def seconds(self) -> float:
@@ -61,7 +57,9 @@ class Coordinator:
             self._loop(tick)
         except KeyboardInterrupt:  # from a second Ctrl-C, a handler of the user's, or `tick`
             self.interrupted = True
-        self._cut_short("interrupted" if self.interrupted else "budget")
+        # Cells that were never admitted get no result.
+        for cell in list(self.active.values()):
+            self._end(cell, conclude(cell, "interrupted" if self.interrupted else "budget"))
 
     def _loop(self, tick: Callable[[], None]) -> None:
         next_tick = 0.0
@@ -82,8 +80,7 @@ class Coordinator:
                 self._collect(min(patience, _TICK_SECONDS))
 
     def _must_stop(self) -> bool:
-        budget = self.job.max_seconds
-        return self.interrupted or (budget is not None and self.seconds > deadline(budget))
+        return self.interrupted or (self._budget is not None and self._budget.is_overdue)
 
     def _room(self) -> int:
         """How many more cells may begin now."""
@@ -94,72 +91,56 @@ class Coordinator:
         position, self.n_admitted = self.n_admitted, self.n_admitted + 1
         saved = self._keeper.load(point) if self._keeper else None
         if isinstance(saved, Estimate):
-            return self._sink(position, saved)
-        cell = Cell(self.job, point, position, self._allowance, self._clock, self.n_points)
-        self.active[position] = cell
-        try:
-            self._step(cell, cell.start, saved)
-        except ReplayMismatch:
-            assert self._keeper
-            raise self._keeper.replay_refusal() from None
-        # Among many cells, one's round trips hide behind the others' work.
-        if self.n_points == 1 and saved is None and not cell.finished:
-            self.dispatcher.send_scout(cell)
-        return None
+            self._sink(position, saved)
+        else:
+            cell = Cell(self.job, point, position, self._clock, self._budget, saved)
+            self.active[position] = cell
+            self._step(cell, cell.start)
 
     def _collect(self, timeout: float) -> None:
-        for (cell, stage, piece, _), result in self.dispatcher.collect(timeout):
+        for stage, piece, result in self.dispatcher.collect(timeout):
+            cell = self.active[stage.cell]
             if isinstance(result, Error):
-                self._fail(cell, result)
-            else:
-                if self._keeper:
-                    self._keeper.note(cell.point, cell)
-                self._step(cell, cell.absorb, stage, piece, result)
+                self._end(cell, result)
+                continue
+            if self._keeper:
+                self._keeper.note(cell.point, cell.saved, None)
+            self._step(cell, cell.absorb, stage, piece, result)
 
     def _step(self, cell: Cell, action: Callable[..., None], *arguments: object) -> None:
         """Let the cell's rule move on, and see to what comes of it."""
+        threads = max(self.executor.capacity().threads, 1)
+        if self._budget:
+            unfinished = len(self.active) + self.n_points - self.n_admitted
+            self._budget.threads_a_cell = threads / unfinished
         try:
             action(*arguments)
         except OverLimit as over:
-            self._fail(cell, too_many_samples(cell, over, self.executor.capacity().threads))
+            self._end(cell, too_many_samples(cell, over, threads))
         except Error as error:
-            self._fail(cell, error)
+            self._end(cell, error)
         except BaseException:
             if self._keeper:
                 self._keeper.forget(cell.point)
             raise
         else:
-            if cell.finished:
+            if cell.outcome:
                 self._finish(cell)
             else:
-                self.dispatcher.offer(cell)
+                self.dispatcher.offer(cell.stages)
 
     def _finish(self, cell: Cell) -> None:
         """Only a rule's own end is final: a cell that fails or is cut short can be resumed."""
         result = conclude(cell)
         if self._keeper:
-            self._keeper.note(cell.point, result)
+            self._keeper.note(cell.point, cell.saved, result)
         self._end(cell, result)
 
-    def _fail(self, cell: Cell, error: Error) -> None:
-        cell.error = error
-        self._end(cell, error)
-
     def _end(self, cell: Cell, result: Estimate | Error) -> None:
+        for stage in cell.stages:
+            stage.abandoned = True
         del self.active[cell.position]
         self._sink(cell.position, result)
-
-    def _cut_short(self, status: str) -> None:
-        """End the cells in progress. Those that were never admitted get no result."""
-        for cell in list(self.active.values()):
-            self._end(cell, conclude(cell, status))
-
-    def _allowance(self, cell: Cell) -> Allowance:
-        if self.job.max_seconds is None:
-            return allowance(cell, None)
-        threads = max(self.executor.capacity().threads, 1)
-        unfinished = len(self.active) + self.n_points - self.n_admitted
-        return allowance(cell, (self.job.max_seconds - self.seconds) * threads / unfinished)
 
 
 def _task_seconds(job: Job) -> float:

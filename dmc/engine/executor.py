@@ -5,10 +5,13 @@ import threading
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
-from dmc.engine.scout import Scout, Scouted
 from dmc.errors import Error
+from dmc.sampling.source import Drawable
 from dmc.sampling.task import Drawn, Piece, run_task
-from dmc.sources.sampler import Source
+
+# A task's number, and a result for each of its pieces; or None in place of those if the task was
+# lost, time and again, with its workers.
+Finished = tuple[int, list[Drawn | Error] | None]
 
 
 class Capacity(NamedTuple):
@@ -16,32 +19,31 @@ class Capacity(NamedTuple):
     threads: int
 
 
-class Finished(NamedTuple):
-    number: int
-    # One result a piece; or None if the task was lost, time and again, with its workers.
-    results: list[Drawn | Error] | None
-    scouted: Scouted = []  # noqa: RUF012
+class Stall(NamedTuple):
+    """Why a run is making no progress."""
+
+    seconds: float  # since the last progress
+    worker: str
+    reason: str  # a phrase, such as "one call of the sampler has not returned"
+    stack: str = ""  # the sampler's, if it can be had
 
 
 @dataclass(frozen=True)
 class Task:
     number: int  # unique in its run
-    label: str  # the stage's name, for Dask's own displays
     pieces: list[Piece]
-    scout: Scout | None = None
 
-    def run(self, source: Source, stop: threading.Event) -> Finished:
-        results = run_task(source, self.pieces, stop)
-        if self.scout is None or isinstance(first := results[0], Error):
-            return Finished(self.number, results)
-        return Finished(
-            self.number, results, self.scout.follow(source, self.pieces[0], first, stop)
-        )
+    @property
+    def label(self) -> str:
+        """For Dask's own displays."""
+        return self.pieces[0].spec.draw.label.split()[0]
+
+    def run(self, source: Drawable, stop: threading.Event) -> Finished:
+        return self.number, run_task(source, self.pieces, stop)
 
 
 class Executor(Protocol):
-    overhead: float  # seconds of scheduling that one task costs
-    remote: bool  # whether a task and its result travel between processes
+    overhead: float  # the seconds of scheduling that one task costs
 
     def capacity(self) -> Capacity:
         """As last seen; it never waits."""
@@ -50,6 +52,9 @@ class Executor(Protocol):
 
     def collect(self, timeout: float) -> list[Finished]:
         """All tasks that have finished, after waiting at most `timeout` for the first."""
+
+    def close(self) -> None:
+        """Give up the tasks that are left."""
 
 
 _T = TypeVar("_T")

@@ -25,3 +25,4 @@ class Job:
     batch_size: int | None = None
     max_seconds: float | None = None  # for all cells together
     common_random_numbers: bool = False
+    provisos: tuple[str, ...] = ()  # what the user assumes beyond the method's assumption

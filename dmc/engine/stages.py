@@ -1,158 +1,242 @@
-"""The coordinator's view of one request: which blocks to hand out, and what has come back."""
+"""A stage in progress: which of its blocks to hand out, and what has come back."""
 
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Sequence
 
-from dmc.engine.meter import CALL_SECONDS
-from dmc.reductions.moments import Moments
-from dmc.rules.protocol import Draw, DrawUntil, Tally
-from dmc.sampling.blocks import Crossing, StageSpec
+from dmc.engine.pacing import CALL_SECONDS, Cost
+from dmc.engine.saved import ANY_SETTINGS, SavedStage, settings_of
+from dmc.reductions.summary import Summary
+from dmc.rules.history import Past
+from dmc.rules.requests import DrawUntil
+from dmc.sampling.blocks import Crossing
 from dmc.sampling.checks import changed_shape
+from dmc.sampling.spec import StageSpec
 from dmc.sampling.task import Drawn, Piece
-from dmc.sampling.tree import Frontier, Span, Summary
+from dmc.sampling.tree import Frontier, Span
 
 
 class OpenStage(ABC):
-    def __init__(self, draw: Draw, spec: StageSpec) -> None:
-        self.draw, self.spec, self.schedule = draw, spec, spec.schedule()
-        self.n_done = 0  # samples that count, so far
-        self.n_issued = 0
-        self.crossing: Crossing | None = None  # what the next piece is to look for
+    def __init__(self, spec: StageSpec, cell: int, cost: Cost) -> None:
+        self.spec, self.draw, self.schedule = spec, spec.draw, spec.schedule()
+        self.cell, self.cost = cell, cost  # the cell's position, and what its evaluations take
+        self.n_done = self.n_issued = 0  # the samples that are in, and those handed out
+        self.abandoned = False  # its cell has ended without it
+        self.most_blocks: int | None = None  # that it may hand out for now
+        self._work = Past(self.draw, Summary(0, None))
+
+    @property
+    def wanted(self) -> bool:
+        return not (self.abandoned or self.finished)
+
+    def available(self) -> range:
+        """The next blocks that may be handed out now."""
+        return self._next_blocks()[: self.most_blocks]
+
+    def take(self, n_blocks: int) -> Piece:
+        """Hand out the first `n_blocks` of them."""
+        blocks = self.available()[:n_blocks]
+        self.n_issued += self.schedule.count(blocks)
+        if self.most_blocks is not None:
+            self.most_blocks -= len(blocks)
+        return self._hand_out(blocks)
+
+    def absorb(self, piece: Piece, drawn: Drawn) -> None:
+        self.cost.add(drawn, self.draw.weight)
+        self._work.busy_seconds += drawn.seconds
+        self._work.n_drawn += drawn.n_drawn
+        self._work.n_calls += drawn.n_calls
+        self._absorb(piece, drawn.nodes)
+
+    def past(self, seconds: float = 0.0) -> Past:
+        """What is in so far, which is all of the stage once it is finished."""
+        work, extra = self._work, (self.n_issued - self.n_done) * self.finished
+        done = work.busy_seconds, work.n_drawn, work.n_calls
+        return Past(self.draw, self.summary(), extra, seconds, *done)
+
+    def saved(self) -> SavedStage:
+        nodes = {span: node.to_record(self.draw.reduce) for span, node in self._kept().items()}
+        cut = self.draw.size, self.schedule.length(0), getattr(self.draw, "threshold", None)
+        return SavedStage(self.spec.number, settings_of(self.spec), *cut, nodes)
+
+    def restore(self, stored: Sequence[SavedStage]) -> None:
+        """Take over what earlier runs have drawn of this stage, whatever size they gave it."""
+        ours, reduce = settings_of(self.spec), self.draw.reduce
+        self._restore(
+            [
+                (stage, span, Summary.from_record(record, reduce))
+                for stage in stored
+                if stage.number == self.spec.number
+                if stage.settings == ours
+                or (stage.settings, stage.size) == (ANY_SETTINGS, self.draw.size)
+                for span, record in stage.nodes.items()
+            ]
+        )
+        self.n_issued = self.n_done
+
+    def sample_seconds(self, cost: float) -> float:
+        """The time for one sample of a full batch, if an evaluation takes `cost`."""
+        return cost * self.draw.weight + CALL_SECONDS / self.spec.rows
+
+    def seconds(self, blocks: range, cost: float) -> float:
+        overhead = (blocks.stop - blocks.start + 2) * CALL_SECONDS
+        return self.schedule.count(blocks) * self.sample_seconds(cost) + overhead
 
     @property
     @abstractmethod
     def finished(self) -> bool: ...
 
     @abstractmethod
-    def available(self) -> range:
-        """The next blocks that may be handed out now."""
-
-    @abstractmethod
-    def take(self, n_blocks: int) -> Piece:
-        """Hand out the first `n_blocks` of them."""
-
-    @abstractmethod
-    def absorb(self, piece: Piece, drawn: Drawn) -> None: ...
-
-    @abstractmethod
-    def summary(self) -> Summary:
-        """What is in so far; all of the stage once it is `finished`."""
-
-    @abstractmethod
-    def answer(self) -> Moments | Tally: ...
+    def summary(self) -> Summary: ...
 
     @abstractmethod
     def n_planned(self) -> int: ...
 
     @abstractmethod
-    def saved(self) -> dict[Span, Summary]:
-        """The finished work, from which `restore` carries on."""
+    def _next_blocks(self) -> range: ...
 
     @abstractmethod
-    def restore(self, nodes: dict[Span, Summary], reached: bool = False) -> None: ...
+    def _hand_out(self, blocks: range) -> Piece: ...
 
-    def count(self, blocks: range) -> int:
-        return self.schedule.start(blocks.stop) - self.schedule.start(blocks.start)
+    @abstractmethod
+    def _absorb(self, piece: Piece, nodes: dict[Span, Summary]) -> None: ...
 
-    def sample_seconds(self, cost: float) -> float:
-        """For a sample of a full batch, if one evaluation takes `cost`."""
-        return cost * self.draw.weight + CALL_SECONDS / self.spec.rows
+    @abstractmethod
+    def _kept(self) -> dict[Span, Summary]: ...
 
-    def seconds(self, blocks: range, cost: float) -> float:
-        overhead = (blocks.stop - blocks.start + 2) * CALL_SECONDS
-        return self.count(blocks) * self.sample_seconds(cost) + overhead
+    @abstractmethod
+    def _restore(self, found: list[tuple[SavedStage, Span, Summary]]) -> None: ...
 
 
-def open_stage(draw: Draw, spec: StageSpec) -> OpenStage:
-    return ScanStage(draw, spec) if isinstance(draw, DrawUntil) else FixedStage(draw, spec)
+def open_stage(spec: StageSpec, cell: int, cost: Cost) -> OpenStage:
+    return (StoppingStage if isinstance(spec.draw, DrawUntil) else FixedStage)(spec, cell, cost)
 
 
 class FixedStage(OpenStage):
     """A fixed number of samples, whose blocks may come back in any order."""
 
-    def __init__(self, draw: Draw, spec: StageSpec) -> None:
-        super().__init__(draw, spec)
-        self._frontier = Frontier()
+    def __init__(self, spec: StageSpec, cell: int, cost: Cost) -> None:
+        super().__init__(spec, cell, cost)
+        self._frontier = Frontier(self.draw.reduce)
+        # The last block joins the others only at the end, so that a larger stage can reuse them.
+        self._last: dict[Span, Summary] = {}
+        self._unmerged: dict[Span, Summary] = {}
+        self._begun: dict[int, Summary] = {}  # shorter blocks from a smaller stage
         self._gaps = deque([range(self.schedule.n_blocks)])
         self._shape = spec.shape
 
     @property
     def finished(self) -> bool:
-        return self.n_done == self.spec.size
+        return self.n_done == self.draw.size
 
-    def available(self) -> range:
+    def summary(self) -> Summary:
+        whole = self._frontier.copy()
+        for span, summary in self._last.items():
+            whole.add(span, summary)
+        return whole.fold()
+
+    def n_planned(self) -> int:
+        return self.draw.size
+
+    def _next_blocks(self) -> range:
         while self._gaps and self._gaps[0].start >= self._gaps[0].stop:
             self._gaps.popleft()
         return self._gaps[0] if self._gaps else range(0)
 
-    def take(self, n_blocks: int) -> Piece:
-        gap = self.available()
-        blocks, self._gaps[0] = gap[:n_blocks], gap[n_blocks:]
-        self.n_issued += self.count(blocks)
-        return Piece(self.spec, blocks)
+    def _hand_out(self, blocks: range) -> Piece:
+        self._gaps[0] = range(blocks.stop, self._gaps[0].stop)
+        return Piece(self.spec, blocks, {i: s for i, s in self._begun.items() if i in blocks})
 
-    def absorb(self, piece: Piece, drawn: Drawn) -> None:
-        for span, summary in drawn.nodes.items():
+    def _absorb(self, piece: Piece, nodes: dict[Span, Summary]) -> None:
+        for span, summary in nodes.items():
             self._add(span, summary)
 
     def _add(self, span: Span, summary: Summary) -> None:
-        shape = summary.moments.shape
+        shape = self.draw.reduce.moments(summary.value).shape
         if self._shape not in (None, shape):
             raise changed_shape(self._shape or (), shape)
         self._shape = shape
-        self._frontier.add(span, summary)
-        self.n_done += summary.moments.n
+        if span == (self.schedule.n_blocks - 1, 1):
+            self._last[span] = summary
+        else:
+            self._frontier.add(span, summary)
+        if self.spec.keeps_blocks:
+            self._unmerged[span] = summary
+        self.n_done += summary.n
 
-    def summary(self) -> Summary:
-        return self._frontier.fold()
+    def _kept(self) -> dict[Span, Summary]:
+        return self._unmerged or self._frontier.nodes | self._last
 
-    def answer(self) -> Moments:
-        return self.summary().moments
+    def _restore(self, found: list[tuple[SavedStage, Span, Summary]]) -> None:
+        self._gaps, end = deque(), 0
+        for stage, (first, count), summary in sorted(found, key=_widest_first):
+            if stage.settings == ANY_SETTINGS and summary.n == self.draw.size:
+                count = self.schedule.n_blocks  # a whole stage, however it was cut
+            if first < end:
+                continue
+            if self._fits(stage, range(first, first + count), summary):
+                self._gaps.append(range(end, first))
+                self._add((first, count), summary)
+                end = first + count
+            elif self._can_lengthen(first, summary):
+                self._begun.setdefault(first, summary)
+        self._gaps.append(range(end, self.schedule.n_blocks))
 
-    def n_planned(self) -> int:
-        return self.spec.size
+    def _fits(self, stage: SavedStage, blocks: range, summary: Summary) -> bool:
+        alike = len(blocks) == 1 or stage.block in (0, self.schedule.length(0))
+        inside = blocks.stop <= self.schedule.n_blocks
+        return alike and inside and self.schedule.count(blocks) == summary.n
 
-    def saved(self) -> dict[Span, Summary]:
-        return dict(self._frontier.nodes)
-
-    def restore(self, nodes: dict[Span, Summary], reached: bool = False) -> None:
-        self._gaps, start = deque(), 0
-        for first, count in sorted(nodes):
-            self._gaps.append(range(start, first))
-            self._add((first, count), nodes[first, count])
-            start = first + count
-        self._gaps.append(range(start, self.schedule.n_blocks))
-        self.n_issued = self.n_done
+    def _can_lengthen(self, index: int, summary: Summary) -> bool:
+        """Whether the stored block's calls are the first calls of this stage's block."""
+        rest = self.schedule.length(index) - summary.n
+        return summary.stream is not None and summary.n % self.spec.rows == 0 and rest > 1
 
 
-class ScanStage(OpenStage):
+def _widest_first(found: tuple[SavedStage, Span, Summary]) -> tuple[int, int]:
+    _, (first, _), summary = found
+    return first, -summary.n
+
+
+class StoppingStage(OpenStage):
     """Samples up to the very one at which their sum reaches a threshold.
 
     Blocks are drawn ahead, in parallel, but added strictly in stream order. The block that
     crosses is drawn again to find the sample, and all that lies beyond is left out.
     """
 
-    def __init__(self, draw: DrawUntil, spec: StageSpec) -> None:
-        super().__init__(draw, spec)
-        self._threshold, self._jump = draw.threshold, draw.jump
-        self._sum = Summary()  # of the blocks before `_added`
+    draw: DrawUntil
+
+    def __init__(self, spec: StageSpec, cell: int, cost: Cost) -> None:
+        super().__init__(spec, cell, cost)
+        self._sum = Summary(0, self.draw.reduce.empty())  # of the blocks before `_added`
         self._added = self._issued = 0
         self._early: dict[int, Summary] = {}
-        self._searching = self.reached = False
+        self._crossing: Crossing | None = None
+        self._searching = False
+        # Sums so far, every few per cent of the way, for a run whose stages end elsewhere.
+        self._milestones: deque[tuple[Span, Summary]] = deque(maxlen=100)
 
     @property
     def finished(self) -> bool:
-        return self.reached or self.n_done == self.spec.size
+        return self._sum.value.reached or self.n_done == self.draw.size
 
-    def available(self) -> range:
-        if self._searching or self.reached:
+    def summary(self) -> Summary:
+        return self._sum
+
+    def n_planned(self) -> int:
+        seen = self._sum.value.total or self.draw.jump
+        return self.n_done if self.finished else self._horizon(seen)
+
+    def _next_blocks(self) -> range:
+        if self._searching or self.finished:
             return range(0)
-        if self.crossing:
+        if self._crossing:
             return range(self._added, self._added + 1)
         # Look ahead as far as the sum is unlikely to reach the threshold, so little is wasted.
-        seen = self._sum.total
-        generous = seen + 1.5 * math.sqrt(seen) * math.sqrt(self._jump) + 2 * self._jump
+        seen, jump = self._sum.value.total, self.draw.jump
+        generous = seen + 1.5 * math.sqrt(seen) * math.sqrt(jump) + 2 * jump
         # Then 2 % more, which costs less than creeping up on the threshold in many round trips.
         horizon = self._horizon(generous) + self.n_done // 50
         last = max(self.schedule.block_at(horizon), self._added + 1)
@@ -160,48 +244,50 @@ class ScanStage(OpenStage):
 
     def _horizon(self, total: float) -> int:
         """Where the threshold lies if the samples go on adding `total` for every `n_done`."""
-        ahead = (self._threshold - self._sum.total) / total * max(self.n_done, 1)
-        return int(min(self.n_done + ahead, self.spec.size))
+        ahead = (self.draw.threshold - self._sum.value.total) / total * max(self.n_done, 1)
+        return int(min(self.n_done + ahead, self.draw.size))
 
-    def take(self, n_blocks: int) -> Piece:
-        blocks = self.available()[:n_blocks]
-        self.n_issued += self.count(blocks)
-        if self.crossing:
+    def _hand_out(self, blocks: range) -> Piece:
+        if self._crossing:
             self._searching = True
-        else:
-            self._issued = blocks.stop
-        return Piece(self.spec, blocks, self.crossing)
+            return Piece(self.spec, blocks, {self._added: self._crossing})
+        self._issued = blocks.stop
+        return Piece(self.spec, blocks)
 
-    def absorb(self, piece: Piece, drawn: Drawn) -> None:
-        if piece.crossing:
-            self._extend(*drawn.nodes.values())
-            self.reached = True
-            return
-        self._early.update((first, summary) for (first, _), summary in drawn.nodes.items())
-        while not self.crossing and (block := self._early.pop(self._added, None)):
-            if self._sum.total + block.total >= self._threshold:
-                self.crossing = Crossing(self._sum.total, self._threshold)
+    def _absorb(self, piece: Piece, nodes: dict[Span, Summary]) -> None:
+        if piece.begun:
+            # An unrepeatable sampler may fall short this time, and then the search goes on.
+            self._crossing, self._searching = None, False
+            self._extend(*nodes.values())
+        else:
+            self._early.update((first, summary) for (first, _), summary in nodes.items())
+        while not (self._crossing or self.finished) and self._added in self._early:
+            block, before = self._early.pop(self._added), self._sum.value.total
+            if before + block.value.total >= self.draw.threshold:
+                self._crossing = Crossing(before, block.value.total)
             else:
                 self._extend(block)
 
     def _extend(self, block: Summary) -> None:
-        self._sum = self._sum.merge(block)
-        self._added, self.n_done = self._added + 1, self._sum.moments.n
+        passed = self._milestones[-1][1].n if self._milestones else 0
+        if self.spec.keeps_blocks and self.n_done > max(1.04 * passed, 1 << 16):
+            self._milestones.append(((0, self._added), self._sum))
+        self._sum = self._sum.merge(block, self.draw.reduce)
+        self._added, self.n_done = self._added + 1, self._sum.n
 
-    def summary(self) -> Summary:
-        return self._sum
+    def _kept(self) -> dict[Span, Summary]:
+        return dict(self._milestones) | {(0, self._added): self._sum} if self._added else {}
 
-    def answer(self) -> Tally:
-        return Tally(self._sum.moments, self._sum.total, self.reached)
-
-    def n_planned(self) -> int:
-        return self.n_done if self.finished else self._horizon(self._sum.total or self._jump)
-
-    def saved(self) -> dict[Span, Summary]:
-        return {(0, self._added): self._sum} if self._added else {}
-
-    def restore(self, nodes: dict[Span, Summary], reached: bool = False) -> None:
-        for (_, count), summary in nodes.items():
-            self._sum, self._added, self._issued = summary, count, count
-        self.n_done = self.n_issued = self._sum.moments.n
-        self.reached = reached
+    def _restore(self, found: list[tuple[SavedStage, Span, Summary]]) -> None:
+        for stage, (_, count), summary in sorted(found, key=lambda each: each[2].n):
+            if summary.value.reached:
+                fits = stage.size == self.draw.size and stage.threshold in (
+                    None,
+                    self.draw.threshold,
+                )
+            else:
+                whole = count <= self.schedule.n_blocks and self.schedule.start(count) == summary.n
+                fits = whole and summary.value.total < self.draw.threshold
+            if fits and not self.finished:
+                self._milestones.append(((0, count), summary))
+                self._sum, self._added, self._issued, self.n_done = summary, count, count, summary.n

@@ -4,7 +4,7 @@ import queue
 import threading
 
 from dmc.engine.executor import Capacity, Finished, Task, drain
-from dmc.sampling.blocks import Abandoned
+from dmc.sampling.source import Abandoned
 from dmc.sources.sampler import Source
 
 
@@ -13,7 +13,6 @@ class ThreadExecutor:
     sampler's call to return."""
 
     overhead = 1e-3  # mostly threads' wrangling over the interpreter's lock in small batches
-    remote = False
 
     def __init__(self, source: Source, n_threads: int) -> None:
         self._source, self._n_threads = source, n_threads

@@ -1,6 +1,7 @@
 """Rounds for samples in a known range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Bounded(Method):
     low: float
     high: float
 
+    trusts_spread: ClassVar[bool] = False
+
     def __post_init__(self) -> None:
         low = settings.real("low", self.low, hint="With no known range, use dmc.Rounds().")
         high = settings.real("high", self.high, above=low, hint="Write Bounded(low, high).")
@@ -41,7 +44,8 @@ class Bounded(Method):
         return f"The samples are independent and lie in [{self.low:g}, {self.high:g}]."
 
     def rule(self, goal: Goal) -> Rule:
-        return certified_rounds(goal, _RangeCertificate(self.high - self.low))
+        # The range allows for any feature that variance reduction may hide, so there is no floor.
+        return certified_rounds(replace(goal, floor=0.0), _RangeCertificate(self.high - self.low))
 
 
 @dataclass(frozen=True)

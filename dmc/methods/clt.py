@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from dmc.rules.findings import constant_warnings
 from dmc.rules.planning import ScaledCertificate, certified_rounds
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.theory.mean_bounds import normal_quantile
@@ -20,8 +19,7 @@ class CLT(Method):
         return "The sample mean is taken to be normal, which holds only in the limit."
 
     def rule(self, goal: Goal) -> Rule:
-        outcome = yield from certified_rounds(goal, _NormalCertificate())
-        return replace(outcome, warnings=constant_warnings(outcome.moments))
+        return certified_rounds(replace(goal, floor=0.0), _NormalCertificate())
 
 
 class _NormalCertificate(ScaledCertificate):

@@ -9,9 +9,12 @@ import numpy as np
 from dmc import settings
 from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable, draw_affordable, refuse_over_limit, unbounded
-from dmc.rules.findings import clearly_wider, constant_warnings, which_outputs
-from dmc.rules.protocol import PROBE_SIZE, Draw, Goal, Method, Outcome, Rule
+from dmc.rules.checks.bounds import clearly_wider
+from dmc.rules.history import History
+from dmc.rules.outputs import which_outputs
+from dmc.rules.protocol import Goal, Method, Outcome, Rule
 from dmc.rules.relative import check_relative
+from dmc.rules.requests import PROBE_SIZE, Draw, Role
 from dmc.theory import medians
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval
@@ -46,30 +49,30 @@ class MedianOfMeans(Method):
         return f"The samples are independent and non-negative, with σ²/μ² ≤ {bound:g}."
 
     def rule(self, goal: Goal) -> Rule:
-        error, count = goal.tolerance.relative, medians.group_count(goal.alpha)
+        error, count = float(np.min(goal.tolerance.relative)), medians.group_count(goal.alpha)
         needed = medians.group_size(error, self.relative_variance) if error else UNREACHABLE
         needed = max(needed, PROBE_SIZE)  # the probe is the start of the first group
         refuse_over_limit(goal, count * needed)
         size = (yield from affordable(goal, count * needed)) // count
         if size < PROBE_SIZE:
-            few = yield from draw_affordable(goal, "mean", count * needed)
+            few = yield from draw_affordable(goal, Draw(count * needed, Role.ANSWER))
             return Outcome(unbounded(few), False, few)
-        groups = yield tuple(Draw(f"group {i + 1}", size) for i in range(count))
+        groups = yield tuple(Draw(size, Role.GROUP, name=f"group {i + 1}") for i in range(count))
         if size < needed:
             error = medians.group_error(size, self.relative_variance)
         middle = plain(np.median([group.mean for group in groups], axis=0))
         interval = Interval.relative(middle, error)
         yield interval
-        pooled = reduce(Moments.merge, groups)
-        warnings = constant_warnings(pooled)
-        return Outcome(interval, size == needed, pooled, self._doubts(pooled, interval), warnings)
+        return Outcome(interval, size == needed, reduce(Moments.merge, groups))
 
-    def _doubts(self, pooled: Moments, interval: Interval) -> tuple[str, ...]:
+    def doubts(self, goal: Goal, history: History, interval: Interval) -> tuple[str, ...]:
+        pooled = history.pooled()
         wider = clearly_wider(pooled, math.sqrt(self.relative_variance) * interval.high)
         if not np.any(wider):
             return ()
         seen = np.max((pooled.std / (pooled.mean + (pooled.mean == 0))) ** 2)
         return (
-            f"The samples{which_outputs(wider)} have σ²/μ² = {seen:.4g}, above relative_variance="
-            f"{self.relative_variance:g}, so the interval is not guaranteed. Pass a larger bound.",
+            f"The samples{which_outputs(wider, goal.names)} have σ²/μ² = {seen:.4g}, above "
+            f"relative_variance={self.relative_variance:g}, so the interval is not guaranteed. "
+            f"Pass a larger bound, such as {2 * seen:.2g}.",
         )

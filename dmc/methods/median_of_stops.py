@@ -10,7 +10,8 @@ from dmc import settings
 from dmc.errors import SettingError
 from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable
-from dmc.rules.findings import clearly_wider
+from dmc.rules.checks.bounds import clearly_wider
+from dmc.rules.history import History
 from dmc.rules.protocol import Goal, Method, Outcome, Rule
 from dmc.rules.relative import check_relative, sum_to_threshold
 from dmc.theory import medians
@@ -36,6 +37,7 @@ class MedianOfStops(Method):
     dispersion_max: float
 
     sequential: ClassVar[bool] = True
+    trusts_spread: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("mean_max", "dispersion_max"):
@@ -70,19 +72,21 @@ class MedianOfStops(Method):
         unit = min(self.jump, 1.0)
         r = unit * medians.group_threshold(error, self.mean_max / unit, self.dispersion_max / unit)
         most = (yield from affordable(goal, UNREACHABLE)) // count
-        names = [f"group {i + 1}" for i in range(count)]
-        groups = yield from sum_to_threshold(goal, names, r, self.jump, most)
+        groups = yield from sum_to_threshold(goal, count, r, self.jump, most)
         pooled = reduce(Moments.merge, (group.moments for group in groups))
         if not all(group.reached for group in groups):
             # The groups that finished are the lucky ones, so their median proves nothing.
             return Outcome(Interval(pooled.mean, 0.0, math.inf), False, pooled)
         interval = Interval.relative(median(g.total / g.moments.n for g in groups), error)
         yield interval
-        return Outcome(interval, True, pooled, self._doubts(pooled, interval))
+        return Outcome(interval, True, pooled)
 
-    def _doubts(self, pooled: Moments, interval: Interval) -> tuple[str, ...]:
-        std_max = math.sqrt(self.dispersion_max * interval.high)
-        if interval.low <= self.mean_max and not clearly_wider(pooled, std_max):
+    def doubts(self, goal: Goal, history: History, interval: Interval) -> tuple[str, ...]:
+        pooled = history.pooled()
+        std_max = math.sqrt(self.dispersion_max * min(interval.high, self.mean_max))
+        # By Markov's inequality, even a few samples can speak against the bound on the mean.
+        too_large = interval.low > self.mean_max or pooled.mean > 1e6 * self.mean_max
+        if not too_large and not clearly_wider(pooled, std_max):
             return ()
         dispersion = pooled.std / pooled.mean * pooled.std
         return (

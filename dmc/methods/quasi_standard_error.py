@@ -13,10 +13,10 @@ from dmc import settings
 from dmc.errors import SettingError
 from dmc.reductions.moments import Moments, moments_of
 from dmc.rules.budget import affordable, draw_affordable, unbounded
-from dmc.rules.driver import for_shape
-from dmc.rules.findings import constant_warnings
-from dmc.rules.protocol import PROBE_SIZE, Draw, Goal, Method, Outcome, OverLimit, Rule, Steps
-from dmc.rules.rounding import rounding
+from dmc.rules.checks.rounding import rounding
+from dmc.rules.outputs import for_outputs
+from dmc.rules.protocol import Goal, Method, Outcome, OverLimit, Rule
+from dmc.rules.requests import PROBE_SIZE, Draw, Role, Steps
 from dmc.theory.search import UNREACHABLE
 from dmc.values import Values, plain
 
@@ -61,37 +61,43 @@ class QuasiStandardError(Method):
             f"sequence's {self.replicates} parts, which nothing proves."
         )
 
+    def assumes_independence(self, moments: Moments) -> bool:
+        return False
+
     def rule(self, goal: Goal, length: int = UNREACHABLE) -> Rule:
         """`length` is the number of points that the sequence has."""
         each = (yield from affordable(goal, self.replicates * _FIRST_PART)) // self.replicates
         if not each:
-            few = yield from draw_affordable(goal, "mean", self.replicates)
+            few = yield from draw_affordable(goal, Draw(self.replicates, Role.ANSWER))
             return Outcome(unbounded(few), False, few)
-        parts = yield from _first_parts(goal, self.replicates, 1 << each.bit_length() - 1)
+        goal, parts = yield from _first_parts(goal, self.replicates, 1 << each.bit_length() - 1)
         while True:
             whole = reduce(Moments.merge, parts)
             half_width = plain(np.maximum(self.inflation * _standard_error(parts), rounding(whole)))
             interval, met = goal.tolerance.judge(whole.mean, half_width)
             yield interval
             if met or not (yield from _may_double(goal, whole, half_width, length)):
-                return Outcome(interval, met, whole, warnings=constant_warnings(whole))
+                return Outcome(interval, met, whole)
             parts = [left.merge(right) for left, right in zip(parts[::2], parts[1::2], strict=True)]
             parts += yield from _draw_parts(range(len(parts), self.replicates), parts[0].n)
 
 
-def _first_parts(goal: Goal, count: int, size: int) -> Steps[list[Moments]]:
+def _first_parts(goal: Goal, count: int, size: int) -> Steps[tuple[Goal, list[Moments]]]:
     """A probe comes first. Besides the shape, it ensures calls of more than one length, which
     is what shows up an integrand that takes its rows for coordinates."""
-    probe = yield Draw("probe", min(PROBE_SIZE, size), tuning={"start": 0})
-    for_shape(goal, probe.shape)  # refuses a tolerance of the wrong length
+    probe = yield Draw(min(PROBE_SIZE, size), Role.PROBE, tuning={"start": 0})
+    goal = yield from for_outputs(goal, probe.shape)
     bounds = pairwise([probe.n, *range(size, (count + 1) * size, size)])
-    first, *others = yield tuple(Draw("mean", b - a, True, {"start": a}) for a, b in bounds)
-    return [probe.merge(first), *others]
+    first, *others = yield tuple(_part(a, b - a, True) for a, b in bounds)
+    return goal, [probe.merge(first), *others]
 
 
 def _draw_parts(indices: range, size: int) -> Steps[list[Moments]]:
-    draws = (Draw("mean", size, i != indices[0], {"start": i * size}) for i in indices)
-    return list((yield tuple(draws)))
+    return list((yield tuple(_part(i * size, size, i != indices[0]) for i in indices)))
+
+
+def _part(start: int, size: int, continues: bool) -> Draw:
+    return Draw(size, Role.ANSWER, continues=continues, tuning={"start": start})
 
 
 def _standard_error(parts: Sequence[Moments]) -> Values:

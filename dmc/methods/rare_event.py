@@ -6,8 +6,10 @@ from typing import ClassVar, Literal
 
 from dmc import settings
 from dmc.errors import SettingError
+from dmc.reductions.moments import Moments
+from dmc.reductions.sums import Tally
 from dmc.rules.budget import affordable, unbounded
-from dmc.rules.protocol import Goal, Method, Outcome, Rule, Tally
+from dmc.rules.protocol import Goal, Method, Outcome, Rule
 from dmc.rules.relative import check_relative, sum_to_threshold
 from dmc.theory import rare_event as theory
 from dmc.theory.search import UNREACHABLE
@@ -40,6 +42,7 @@ class RareEvent(Method):
     criterion: Literal["confidence", "rmse"] = "confidence"
 
     sequential: ClassVar[bool] = True
+    trusts_spread: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         settings.store(self, high=settings.real("high", self.high, above=0))
@@ -57,6 +60,15 @@ class RareEvent(Method):
     def jump(self) -> float:
         return self.high
 
+    @property
+    def promise(self) -> str:
+        return "root-mean-square tolerance" if self.criterion == "rmse" else "tolerance"
+
+    def assumes_independence(self, moments: Moments) -> bool:
+        """Samples that are 0 or `high` have one law if they have one mean."""
+        two_valued = moments.mean * (self.high - moments.mean)
+        return math.isclose(moments.spread**2, two_valued, rel_tol=1e-6)
+
     def check(self, goal: Goal) -> None:
         check_relative(self, goal)
 
@@ -69,7 +81,7 @@ class RareEvent(Method):
         error = goal.tolerance.relative
         r = self.threshold(error, goal.alpha) if error else math.inf
         most = yield from affordable(goal, UNREACHABLE)
-        [tally] = yield from sum_to_threshold(goal, ["mean"], r * self.high, self.jump, most)
+        [tally] = yield from sum_to_threshold(goal, 0, r * self.high, self.jump, most)
         if not tally.moments.n:
             return Outcome(unbounded(tally.moments), False, tally.moments)
         value, low, high = (self._stopped if tally.reached else self._cut_short)(goal, tally, r)

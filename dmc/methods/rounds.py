@@ -1,12 +1,14 @@
 """The default method: rounds certified from their own moments, under a kurtosis bound."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from dmc import settings
-from dmc.rules.findings import constant_warnings, kurtosis_doubts
+from dmc.rules.checks.bounds import kurtosis_doubts
+from dmc.rules.history import History
 from dmc.rules.planning import ScaledCertificate, certified_rounds
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.theory.certificate import least_certified_size, width_factor
+from dmc.theory.tolerance import Interval
 
 
 @dataclass(frozen=True)
@@ -32,13 +34,17 @@ class Rounds(Method):
         return f"The samples are independent, with a kurtosis of at most {self.kurtosis:g}."
 
     def rule(self, goal: Goal) -> Rule:
-        outcome = yield from certified_rounds(goal, _KurtosisCertificate(self.kurtosis))
-        doubts = kurtosis_doubts(outcome.moments, self.kurtosis, "Rounds")
-        return replace(outcome, doubts=doubts, warnings=constant_warnings(outcome.moments))
+        return certified_rounds(goal, KurtosisCertificate(self.kurtosis))
+
+    def kurtosis_bound(self, goal: Goal) -> float:
+        return self.kurtosis
+
+    def doubts(self, goal: Goal, history: History, interval: Interval) -> tuple[str, ...]:
+        return kurtosis_doubts(goal, history.pooled(), self.kurtosis, "Rounds")
 
 
 @dataclass(frozen=True)
-class _KurtosisCertificate(ScaledCertificate):
+class KurtosisCertificate(ScaledCertificate):
     kurtosis: float
 
     def least(self, risk: float) -> int:

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from dmc.engine.cell import Cell
-from dmc.engine.conclusion import provisional
+from dmc.engine.conclusion import vanishing_mean
 from dmc.engine.coordinator import Coordinator
-from dmc.engine.refusal import vanishing_mean
-from dmc.errors import Error
+from dmc.errors import Error, SamplerError
 from dmc.monitor.rate import ArrivalRate
 from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot, labels_at
-from dmc.monitor.wording import gist
 from dmc.result import Estimate
+from dmc.rules.advice import for_dear_bound
+from dmc.rules.checks.verdict import sampler_doubt
+from dmc.rules.protocol import Goal
+from dmc.rules.requests import Role
 from dmc.theory.tolerance import Interval
 
 _MOST_WARNINGS = 3  # of failures, and of the rest
-_FINAL_STAGES = ("mean", "group")  # any other only prepares a further one
-_IGNORES_RNG = "The sampler does not use its rng, so the result will not be guaranteed."
 _PATIENCE_SECONDS = 3
 _UNKNOWN = Interval(math.nan, math.nan, math.nan)
 
@@ -36,13 +36,14 @@ class Reporter:
         # Each message, and the same with the first cell that gave it.
         self._failures: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
+        self._goal: Goal | None = None  # fitted to the outputs, once a cell knows them
         self._last: Estimate | None = None
         self._arrivals = ArrivalRate()
 
     def add(self, position: int, result: Estimate | Error) -> None:
         if isinstance(result, Error):
             cell = FinishedCell(position, "failed", math.nan)
-            self._note(self._failures, position, gist(result))
+            self._note(self._failures, position, _why_it_failed(result))
         else:
             doubted = not result.guaranteed and bool(result.warnings)
             cell = FinishedCell(position, result.status, _first(result.value), doubted)
@@ -57,10 +58,11 @@ class Reporter:
         cells, seconds = list(run.active.values()), run.seconds
         n_samples = self._n_samples + sum(cell.n_samples for cell in cells)
         n_planned = self._n_planned(run, sum(cell.n_planned for cell in cells))
-        self._arrivals.read(seconds, run.dispatcher.meter.n_drawn)  # not a checkpoint's samples
+        self._arrivals.read(seconds, run.dispatcher.cost.n_drawn)  # not a checkpoint's samples
         workers, threads = run.executor.capacity()
         (value, low, high), proved = self._interval(run)
         stages = _count_stages(cells)
+        self._goal = cells[0].goal if cells else self._goal
         left = self._arrivals.seconds_for(n_planned - n_samples) if threads else None
         return Snapshot(
             run_id=self._run_id,
@@ -80,11 +82,11 @@ class Reporter:
             value=_first(value),
             low=_first(low),
             high=_first(high),
-            tolerance=_first(run.job.goal.tolerance.at(_first(value))) or math.nan,
+            tolerance=_first((self._goal or run.job.goal).tolerance.at(_first(value))) or math.nan,
             proved=proved,
             warnings=(*self._failures.values(), *self._warnings.values(), *_early_warnings(run)),
             cells=self._cells(run),
-            planning=self._is_planning(run, stages),
+            planning=self._is_planning(run),
         )
 
     def _note(self, notes: dict[str, str], position: int, message: str) -> None:
@@ -94,10 +96,11 @@ class Reporter:
         place = ", ".join(map("{}={}".format, axes, labels_at(list(axes.values()), position)))
         notes[message] = f"At {place}: {message}" if place else message
 
-    def _is_planning(self, run: Coordinator, stages: Counter[str]) -> bool:
+    def _is_planning(self, run: Coordinator) -> bool:
         # A long sweep always has cells in their pilots, but its finished ones foretell the rest.
         foretold = bool(self._finished) and run.n_admitted < run.n_points
-        return not foretold and any(name not in _FINAL_STAGES for name in stages)
+        roles = (cell.stages[0].draw.role for cell in run.active.values() if cell.stages)
+        return not foretold and any(not role.certifies and role is not Role.CHECK for role in roles)
 
     def _n_planned(self, run: Coordinator, in_active_cells: int) -> int:
         """Cells that have not planned as far are taken to cost what the finished ones did."""
@@ -114,8 +117,8 @@ class Reporter:
         if last := self._last:
             return Interval(last.value, last.low, last.high), last.guaranteed
         for cell in run.active.values():
-            if (moments := cell.running_moments()).n > 1:
-                return provisional(moments, run.job.goal.alpha), False
+            if cell.n_samples > 1:
+                return run.job.method.provisional(cell.goal, cell.so_far()), False
         return _UNKNOWN, False
 
     def _final_status(self, run: Coordinator) -> str:
@@ -132,16 +135,25 @@ class Reporter:
         return Cells(self._axes, run.n_points, done, failed, self._finished)
 
 
+def _why_it_failed(error: Error) -> str:
+    return "The sampler raised an exception. " * isinstance(error, SamplerError) + error.cause
+
+
 def _early_warnings(run: Coordinator) -> list[str]:
     """What is worth stopping a long run for, so it cannot wait for the result."""
-    found = [_IGNORES_RNG] if any(cell.ignores_rng for cell in run.active.values()) else []
-    if run.n_points == 1 and run.seconds > _PATIENCE_SECONDS:
-        found += filter(None, map(vanishing_mean, run.active.values()))
-    return found
+    cell = next(iter(run.active.values()), None)
+    if cell is None:
+        return []
+    method, uses_rng = run.job.method, run.job.source.uses_rng
+    found = [sampler_doubt(method, cell.goal, cell.so_far(), uses_rng=uses_rng)]
+    if run.seconds > _PATIENCE_SECONDS:
+        found += [for_dear_bound(method, cell.goal, cell.so_far().pooled()), *cell.history.notes]
+        found += [vanishing_mean(cell)] * (run.n_points == 1)
+    return list(filter(None, found))
 
 
 def _count_stages(cells: list[Cell]) -> Counter[str]:
-    return Counter(cell.stages[0].draw.name.split()[0] for cell in cells if cell.stages)
+    return Counter(cell.stages[0].draw.label.split()[0] for cell in cells if cell.stages)
 
 
 def _within_budget(run: Coordinator, left: float | None) -> float | None:

@@ -1,9 +1,12 @@
 """How a rule fits a stage to the budget, before the stage is drawn."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
-from dmc.reductions.moments import EMPTY, Moments
-from dmc.rules.protocol import AskBudget, Draw, Goal, OverLimit, Steps
+from dmc.reductions.moments import Moments
+from dmc.rules.protocol import Goal, OverLimit
+from dmc.rules.requests import AskBudget, Draw, Role, Steps
 from dmc.theory.tolerance import Interval
 
 SETTINGS_ALONE = "That is for any tolerance: raise alpha, or lower the kurtosis bound."
@@ -15,7 +18,7 @@ def affordable(goal: Goal, wanted: int) -> Steps[int]:
         return wanted
     allowance = yield AskBudget()
     while allowance.timing and allowance.size < wanted:
-        yield Draw("timing", allowance.timing)
+        yield Draw(allowance.timing, Role.TIMING)
         allowance = yield AskBudget()
     return min(wanted, allowance.size)
 
@@ -25,11 +28,11 @@ def refuse_over_limit(goal: Goal, size: int, cause: str = "") -> None:
         raise OverLimit(size, cause)
 
 
-def draw_affordable(goal: Goal, name: str, wanted: int) -> Steps[Moments]:
-    """One stage of `wanted` samples, or of what the budget allows, which may be none."""
-    refuse_over_limit(goal, wanted)
-    size = yield from affordable(goal, wanted)
-    return (yield Draw(name, size)) if size else EMPTY
+def draw_affordable(goal: Goal, draw: Draw) -> Steps[Any]:
+    """The stage, or as much of it as the budget allows, which may be none."""
+    refuse_over_limit(goal, draw.size)
+    size = yield from affordable(goal, draw.size)
+    return (yield replace(draw, size=size)) if size else draw.reduce.empty()
 
 
 def unbounded(moments: Moments) -> Interval:

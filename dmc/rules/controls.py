@@ -1,70 +1,100 @@
-"""Fitting control variates on samples that nothing else uses."""
+"""Any rule, on outputs less their controls, which are fitted on samples that nothing else uses."""
 
-from typing import NamedTuple
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dmc.reductions.moments import Moments
+from dmc.reductions.products import CrossProducts, Products
+from dmc.reductions.reduction import MOMENTS, Reduction
 from dmc.rules.budget import affordable
-from dmc.rules.protocol import Draw, Goal, Steps
-from dmc.rules.rounding import rounding
-from dmc.values import Values
+from dmc.rules.checks.rounding import allow_for_rounding, rounding
+from dmc.rules.checks.stated_means import Controls, wrong_stated_mean
+from dmc.rules.driver import tuned
+from dmc.rules.floor import with_floor
+from dmc.rules.outputs import for_shape
+from dmc.rules.protocol import Goal, Rule
+from dmc.rules.requests import AskHistory, Draw, Steps
+from dmc.values import plain
 
 _SIZE = 512  # with c controls, an imperfect fit adds about c/_SIZE to the variance
 _SIZE_PER_COLUMN, _MOST = 32, 8192
 _BUDGET_SHARE = 8  # each of the two draws takes at most one part in this many
+_REPEATS = 1e-8  # a control that leaves less of its variance unexplained repeats the others
+_NOTHING_LEFT = (
+    "After the controls, all {n:,} samples{outputs} are identical up to rounding. Either the "
+    "output is a linear function of them, or the rare event in which it is not was missed. If "
+    "that could be, leave the controls out."
+)
 
 
-class Fit(NamedTuple):
-    coefficients: np.ndarray | None = None  # (outputs, controls); None leaves the outputs alone
-    doubts: tuple[str, ...] = ()
-    margin: Values = 0.0  # the rounding that subtracting the controls leaves in each output
+def controlled(
+    rule_for: Callable[[Goal], Rule], goal: Goal, means: Callable[[], Sequence[float]]
+) -> Rule:
+    """Fit the coefficients by least squares, freeze them, and follow the rule.
 
-
-def fit_controls(goal: Goal) -> Steps[Fit]:
-    """Least squares, from moments alone.
-
-    The source's columns are the outputs, then the controls less their known means. A first draw
-    finds their centres and scales. A second has the standardised columns, followed by their
-    products with each control, so that its mean holds the covariances.
+    During the fit the source's columns are the outputs, then the controls less their stated
+    `means`. A first draw finds their centres and scales, and a second their cross-products.
     """
-    first = yield from _draw(goal, "scale controls", _SIZE // 4, None)
+    first = yield from _draw(goal, "scale controls", _SIZE // 4, MOMENTS, 0)
     if first is None:
-        return Fit()
-    width = len(first.mean)
-    scale = np.where(first.spread > 0, first.spread, 1.0)
+        return (yield from rule_for(goal))
+    stated, width = np.array(means()), len(first.mean)
+    k, scale = width - len(stated), np.where(first.spread > 0, first.spread, 1.0)
     wanted = min(max(_SIZE, _SIZE_PER_COLUMN * width), _MOST)
-    second = yield from _draw(goal, "fit controls", wanted, (first.mean, scale))
+    products = CrossProducts(len(stated), first.mean, scale)
+    second = yield from _draw(goal, "fit controls", wanted, products, width)
     if second is None:
-        return Fit()
-    means, products = second.mean[:width], second.mean[width:].reshape(-1, width)
-    k = width - len(products)
-    covariance = products - np.outer(means[k:], means)
-    # The cut-off drops a control that is constant, or a combination of the others.
-    slopes = np.linalg.lstsq(covariance[:, k:], covariance[:, :k], rcond=1e-10)[0]
-    coefficients = slopes.T * scale[:k, None] / scale[k:]
-    margins = rounding(first)[:k] + np.abs(coefficients) @ rounding(first)[k:]
-    margin = margins if k > 1 else float(margins[0])
-    return Fit(coefficients, _wrong_means(first.mean, scale, second, k), margin)
+        return (yield from rule_for(goal))
+    spread, shape = scale * second.moments.spread[:width], (k,) * (k > 1)
+    coefficients = _coefficients(second, scale, _is_constant(spread[k:], second, stated))
+    # Where the coefficients are all 0 the variable is the plain one, and needs no floor.
+    plain_std = np.maximum(spread, first.spread)[:k] * coefficients.any(axis=1)
+    rule = rule_for(with_floor(goal, plain(plain_std.reshape(shape))))
+    outcome = yield from tuned(rule, {"coefficients": coefficients})
+    history = yield AskHistory()
+    controls = _described(coefficients, first, stated, (history.names or ())[k:])
+    each = for_shape(goal, shape, history.names)
+    if doubt := wrong_stated_mean(controls, each, history, outcome.interval):
+        outcome = replace(outcome, doubts=(doubt, *outcome.doubts))
+    margin = rounding(first)[:k] + np.abs(coefficients) @ rounding(first)[k:]
+    return allow_for_rounding(outcome, plain(margin.reshape(shape)), _NOTHING_LEFT)
 
 
-def _draw(goal: Goal, name: str, wanted: int, units: object) -> Steps[Moments | None]:
+def _draw(goal: Goal, name: str, wanted: int, reduce: Reduction, width: int) -> Steps[Any]:
     size = (yield from affordable(goal, _BUDGET_SHARE * wanted)) // _BUDGET_SHARE
     if size < 8:
         return None
-    return (yield Draw(name, size, tuning={"units": units}, estimates=False))
+    return (yield Draw(size, reduce=reduce, name=name, tuning={"fit": width}, estimates=False))
 
 
-def _wrong_means(centre: np.ndarray, scale: np.ndarray, fit: Moments, k: int) -> tuple[str, ...]:
-    """A wrong known mean biases the result. Only a gross mistake can show in so few samples."""
-    for column in range(k, len(centre)):
-        gap = centre[column] + scale[column] * fit.mean[column]
-        error = scale[column] * fit.spread[column] / fit.n**0.5
-        # A skewed control's mean strays by many standard errors when its large values are few.
-        if 0 < 6 * error * max(30 * fit.kurtosis[column] / fit.n, 1) < abs(gap):
-            return (
-                f"Control {column - k} averages {gap:+.3g} from its stated mean, which is "
-                f"{abs(gap) / error:.0f} standard errors, so the interval is not guaranteed. Check "
-                "`means`, and that the controls are the last outputs, in the same order.",
-            )
-    return ()
+def _is_constant(spread: np.ndarray, fit: Products, stated: np.ndarray) -> np.ndarray:
+    """For each control: does it vary by rounding alone? Its coefficient would be enormous.
+
+    Rounding noise is tiny beside the numbers that gave it, and takes only a few distinct values.
+    """
+    few_values = (spread <= 64 * fit.gaps) & (spread <= 1e-5 * np.maximum(abs(stated), 1))
+    return few_values | (spread <= 64 * sys.float_info.epsilon * abs(stated))
+
+
+def _coefficients(fit: Products, scale: np.ndarray, constant: np.ndarray) -> np.ndarray:
+    """A row for each output. Controls that are constant, or repeat the others, add nothing."""
+    width, k = len(scale), len(scale) - len(constant)
+    means, products = fit.moments.mean[:width], fit.moments.mean[width:].reshape(-1, width)
+    covariance = products - np.outer(means[k:], means)
+    covariance[constant] = covariance[:, k + np.flatnonzero(constant)] = 0
+    slopes = np.linalg.lstsq(covariance[:, k:], covariance[:, :k], rcond=_REPEATS)[0]
+    slopes[constant] = 0
+    return slopes.T * scale[:k, None] / scale[k:]
+
+
+def _described(
+    coefficients: np.ndarray, first: Moments, stated: np.ndarray, names: tuple[str, ...]
+) -> Controls:
+    k = len(coefficients)
+    heights = (first.spread * np.sqrt(first.kurtosis))[k:]
+    blur = rounding(first)[k:] + 32 * sys.float_info.epsilon * abs(stated)
+    return Controls(coefficients, heights, blur, tuple(map(repr, names or range(len(stated)))))

@@ -18,7 +18,9 @@ from dmc.rules.budget import (
     refuse_over_limit,
     unbounded,
 )
-from dmc.rules.protocol import Draw, Goal, Outcome, Rule, Steps
+from dmc.rules.floor import SETS_THE_COST, floor_doubts, floor_size, floored
+from dmc.rules.protocol import Goal, Outcome, Rule
+from dmc.rules.requests import Draw, Note, Role, Steps
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.theory.tolerance import Interval
 from dmc.values import Values, every, larger
@@ -87,15 +89,16 @@ def certified_rounds(goal: Goal, certificate: Certificate) -> Rule:
         expected = pooled.std if pooled.n > 1 else None
         if not size or (best and size < wanted and _no_gain(certificate, size, risk, pooled, best)):
             break
-        main = yield Draw("mean", size)
+        main = yield Draw(size, Role.ANSWER)
         pooled = pooled.merge(main)
         half_width = certificate.half_width(main.n, risk, main.std, expected)
+        half_width = floored(goal, half_width, main.mean, main.n)
         interval, met = goal.tolerance.judge(main.mean, half_width)
         if met or best is None or every(half_width <= best_width):
             best, best_width = interval, half_width
             yield interval
         if met:
-            return Outcome(interval, True, pooled)
+            return Outcome(interval, True, pooled, floor_doubts(goal, main.mean))
         if size < wanted:
             break
     return Outcome(best or unbounded(pooled), False, pooled)
@@ -111,9 +114,11 @@ def _no_gain(
 
 def _spend_budget(goal: Goal, certificate: Certificate) -> Rule:
     """With no tolerance there is one round, so it has all of α."""
-    main = yield from draw_affordable(goal, "mean", UNREACHABLE)
-    half_width = certificate.half_width(main.n, goal.alpha, main.std, None) if main.n else math.inf
-    interval, _ = goal.tolerance.judge(main.mean, half_width)
+    main = yield from draw_affordable(goal, Draw(UNREACHABLE, Role.ANSWER))
+    if not main.n:
+        return Outcome(unbounded(main), False, main)
+    half_width = certificate.half_width(main.n, goal.alpha, main.std, None)
+    interval = Interval.around(main.mean, floored(goal, half_width, main.mean, main.n))
     yield interval
     return Outcome(interval, False, main)
 
@@ -136,8 +141,13 @@ def _plan(
                 pilot = pooled.n  # a refusal is likely: do not run far past its proof
         if (yield from affordable(goal, _PILOT_SHARE * pilot)) < _PILOT_SHARE * pilot:
             break
-        pooled = pooled.merge((yield Draw("variance", pilot)))
-    return pooled, max(size, 2 * least)
+        pooled = pooled.merge((yield Draw(pilot)))
+    size = max(size, 2 * least)
+    low_mean = _low_mean(pooled, math.sqrt(2 / pooled.n)) if pooled.n > 1 else 0.0
+    if size < (floor := floor_size(goal, goal.tolerance.at(low_mean))):
+        yield Note(SETS_THE_COST)
+        return pooled, floor
+    return pooled, size
 
 
 def _sizes(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -> tuple[int, int]:
@@ -145,9 +155,13 @@ def _sizes(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -
     std = pooled.std
     likely = certificate.size(risk, std, goal.tolerance.at(pooled.mean))
     error = math.sqrt(1 / pooled.n + 1 / likely)
-    low_mean = larger(abs(pooled.mean) - _MARGIN * std * error, 0.0)
     high_std = certificate.cautious_std(pooled, error)
-    return likely, certificate.size(risk, high_std, goal.tolerance.at(low_mean))
+    return likely, certificate.size(risk, high_std, goal.tolerance.at(_low_mean(pooled, error)))
+
+
+def _low_mean(pooled: Moments, error: float) -> Values:
+    """The least size of the mean that a plan reckons with, `error` being in standard deviations."""
+    return larger(abs(pooled.mean) - _MARGIN * pooled.std * error, 0.0)
 
 
 def _hopeful_size(goal: Goal, certificate: Certificate, risk: float, pooled: Moments) -> int:

@@ -1,69 +1,38 @@
-"""What a rule may ask for, what it is told, and what it returns.
+"""What a method is: a rule that works towards a `Goal` and returns an `Outcome`.
 
-A rule is a generator. It yields a request, is sent the answer, and returns an `Outcome`:
-
-    Draw          -> Moments         a tuple of draws runs side by side and gets a tuple
-    DrawUntil     -> Tally
-    AskBudget     -> Allowance
-    Interval      -> None            what is proved so far, for the record and the displays
+A rule is a generator. It yields the requests of requests.py and is sent their answers.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, NamedTuple
 
-from dmc.reductions.moments import EMPTY, Moments
+from dmc.reductions.moments import Moments
+from dmc.reductions.reduction import MOMENTS, Reduction
+from dmc.rules.history import History
+from dmc.rules.requests import Steps
+from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
-
-PROBE_SIZE = 4  # the first samples of a run, which show the sampler's shape and appetite
-
-
-@dataclass(frozen=True)
-class Draw:
-    """`size` fresh samples. Stages that the answer rests on are named "mean"."""
-
-    name: str
-    size: int
-    continues: bool = False  # reported as one stage with the last of its name, or the probe
-    tuning: Mapping[str, Any] = field(default_factory=dict)  # passed to the source
-    weight: int = 1  # evaluations of the user's function that one sample takes
-    estimates: bool = True  # whether the samples' mean is the one that the user wants
-
-
-@dataclass(frozen=True, kw_only=True)
-class DrawUntil(Draw):
-    """Samples in stream order until their sum reaches `threshold`, or `size` are drawn."""
-
-    threshold: float
-    jump: float  # about the most that one sample adds; it only paces the look-ahead
-
-
-class Tally(NamedTuple):
-    moments: Moments = EMPTY
-    total: float = 0.0
-    reached: bool = False
-
-
-class AskBudget:
-    """How many samples does the budget still allow?"""
-
-
-class Allowance(NamedTuple):
-    size: int
-    timing: int = 0  # if not 0, `size` is a rough guess: draw this many to time the sampler
+from dmc.values import Values
 
 
 @dataclass(frozen=True)
 class Goal:
-    """What the user asked for. Once the shape is known, `alpha` is one output's share."""
+    """What the user asked for. Once the outputs are known, `alpha` is one output's share."""
 
     tolerance: Tolerance
     alpha: float
     max_samples: int | None = None
     timed: bool = False  # whether there is a time budget
-    limit: int = UNREACHABLE  # runs that need more samples than this are refused
+    limit: int = UNREACHABLE  # a run with no budget that needs more samples is refused
+    # The outputs that the tolerance's arrays refer to, if by name; once known, all the outputs.
+    names: tuple[str, ...] = ()
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # the cell's keywords
+    # If not 0, a stage of n samples proves no half-width below floor/n; see floor.py.
+    floor: Values = 0.0
 
     @property
     def budgeted(self) -> bool:
@@ -74,9 +43,15 @@ class Goal:
 class Outcome:
     interval: Interval
     met: bool
-    moments: Moments  # of every sample, for the result's std and kurtosis
-    doubts: tuple[str, ...] = ()  # the data contradict the assumption: no guarantee
+    moments: Moments  # for the result's std and kurtosis
+    doubts: tuple[str, ...] = ()  # the samples speak against the assumption: no guarantee
     warnings: tuple[str, ...] = ()
+    # What else the run found, by topic, as a reduction's record would hold it.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    rounding: Values = 0.0  # how far rounding inside the source may have moved a sample
+    # The source's own warning for samples that differ by no more than that, with places for
+    # their number `n` and for which `outputs`.
+    if_identical: str = ""
 
 
 class OverLimit(Exception):
@@ -86,9 +61,18 @@ class OverLimit(Exception):
         self.size, self.cause = size, cause
 
 
-_T = TypeVar("_T")
-Steps = Generator[Any, Any, _T]
+class Forecast(NamedTuple):
+    n_samples: int  # UNREACHABLE if the rule would never end
+    n_stages: int
+    met: bool
+    notes: tuple[str, ...] = ()
+    thread_seconds: float | None = None  # if the samples differ in cost, so that a rate will not do
+
+
 Rule = Steps[Outcome]
+# What a pilot has learned: what the run would take for any goal, whose `max_samples` stands for
+# any budget.
+Forecaster = Callable[[Goal], Forecast]
 
 
 @dataclass(frozen=True)
@@ -99,6 +83,8 @@ class Method(ABC):
     # A stopping rule may end at any sample, so it gets no probe of a fixed size.
     sequential: ClassVar[bool] = False
     plannable: ClassVar[bool] = True  # whether a pilot's moments are enough to forecast the cost
+    # Whether the method learns the spread from the samples, and so is misled by identical ones.
+    trusts_spread: ClassVar[bool] = True
 
     @abstractmethod
     def rule(self, goal: Goal) -> Rule: ...
@@ -110,12 +96,57 @@ class Method(ABC):
     def check(self, goal: Goal) -> None:  # noqa: B027
         """Refuse, before any sampling, a goal that the method cannot serve."""
 
+    def doubts(self, goal: Goal, history: History, interval: Interval) -> tuple[str, ...]:
+        """What all the samples of a run say against the bounds that the user declared."""
+        return ()
+
+    def provisional(self, goal: Goal, history: History) -> Interval:
+        """A band for a run that is not over. It proves nothing."""
+        return normal_band(history.pooled(), goal.alpha)
+
+    def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]] | None:
+        """A pilot for `dmc.plan`, if moments are not enough to forecast the rule's cost.
+
+        `sizes` gives ever larger numbers of samples to draw, until the pilot's time is used.
+        """
+        return None
+
+    def assumes_independence(self, moments: Moments) -> bool:
+        """Whether the assumption makes samples with these moments independent."""
+        return True
+
+    def kurtosis_bound(self, goal: Goal) -> float | None:
+        """The bound that the method assumes, which its keyword `kurtosis` sets."""
+        return None
+
+    def lowered(self, kurtosis: float) -> "Method":
+        """The same method with another `kurtosis_bound`."""
+        return replace(self, kurtosis=kurtosis)  # type: ignore[call-arg]
+
     @property
     def support(self) -> tuple[float, float] | None:
-        """The range that every sample is checked against."""
+        """The range that workers check every sample against."""
         return None
+
+    @property
+    def reduction(self) -> Reduction:
+        """That of the probe, which counts towards the rule's first stage if they share it."""
+        return MOMENTS
+
+    @property
+    def promise(self) -> str:
+        """What a run with the status "met" has met."""
+        return "tolerance"
 
     def __str__(self) -> str:
         changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
         settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in changed)
         return f"{type(self).__name__}({settings})"
+
+
+def normal_band(moments: Moments, alpha: float) -> Interval:
+    """The central limit theorem's interval, with `alpha` for each output."""
+    if moments.n < 2:
+        return Interval.around(moments.mean, math.inf)
+    error = moments.std / math.sqrt(moments.n)
+    return Interval.around(moments.mean, normal_quantile(alpha) * error)

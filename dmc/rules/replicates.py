@@ -7,17 +7,22 @@ fixed before the method draws its own, fresh replicates.
 import math
 import sys
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable, refuse_over_limit
-from dmc.rules.driver import drive, for_shape, relay, tuned
+from dmc.rules.checks.rounding import allow_for_rounding, rounding
+from dmc.rules.driver import drive, relay, tuned
+from dmc.rules.floor import with_floor
 from dmc.rules.forecast import forecast
-from dmc.rules.protocol import Draw, Goal, Method, OverLimit, Rule, Steps
-from dmc.rules.rounding import allow_for_rounding, rounding
+from dmc.rules.outputs import for_outputs
+from dmc.rules.protocol import Goal, Method, OverLimit, Rule
+from dmc.rules.requests import AskHistory, Draw, Steps
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Tolerance
+from dmc.values import Values, larger
 
 _MOST_POINTS = 1 << 20
 _TIMED_POINTS = 16
@@ -37,13 +42,23 @@ def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
     if budget < _PILOT_SHARE * _LEAST_PILOT:
         return (yield from drive(method, goal))
     single = yield _pilot(1, _LEAST_PILOT)
-    points = yield from _choose_points(sized_for, for_shape(goal, single.shape), single, budget)
+    each = yield from for_outputs(goal, single.shape)
+    points = yield from _choose_points(sized_for, each, single, budget)
+    if points > 1:
+        goal = with_floor(goal, (yield from _plain_std()))
     try:
-        rule = drive(method, replace(goal, limit=goal.limit // points))
+        rule = drive(method, replace(goal, limit=goal.limit // points, floor=goal.floor / points))
         outcome = yield from tuned(rule, {"points": points}, points)
     except OverLimit as over:
         raise OverLimit(min(over.size * points, UNREACHABLE), over.cause) from None
-    return allow_for_rounding(outcome, rounding(single), goal, _AGREE) if points > 1 else outcome
+    return allow_for_rounding(outcome, rounding(single), _AGREE) if points > 1 else outcome
+
+
+def _plain_std() -> Steps[Values]:
+    """The spread of single values. A replicate's is no larger, but may show what they missed."""
+    history = yield AskHistory()
+    pilots = (stage for stage in history.stages if "points" in stage.draw.tuning)
+    return reduce(larger, (stage.moments.std for stage in pilots))
 
 
 def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> Steps[int]:
@@ -81,16 +96,18 @@ def _replicates_needed(method: Method, aim: Goal, pilot: Moments) -> int:
 
 def _pilot(points: int, size: int) -> Draw:
     name = f"replicates of {points:,}"
-    return Draw(name, size, continues=True, tuning={"points": points}, weight=points)
+    return Draw(size, name=name, continues=True, tuning={"points": points}, weight=points)
 
 
 def _budget(goal: Goal) -> Steps[int]:
     """The evaluations to plan for. Asked once, as each asking may spend time on a measurement."""
 
+    timed = {"points": _TIMED_POINTS}
+
     def serve(request: object) -> Steps[object]:
         if isinstance(request, Draw) and (size := request.size // _TIMED_POINTS):
             # Time the points that the run will use: quantiles can be far slower than sampling.
-            request = replace(_pilot(_TIMED_POINTS, size), name=request.name, continues=False)
+            request = replace(request, size=size, tuning=timed, weight=_TIMED_POINTS)
         return (yield request)
 
     evaluations = yield from relay(affordable(goal, UNREACHABLE), serve)

@@ -17,7 +17,7 @@ _LEAST_ROWS = 1 << 10  # keeps a Python loop over time steps efficient
 
 SMALL_STAGE_BLOCKS = 24  # so that a slow sampler fills a small cluster
 _LARGE_STAGE_BLOCKS = 256
-_BATCHES_PER_BLOCK = 8  # hides the seeding, and keeps a block short
+BATCHES_PER_BLOCK = 8  # enough to hide the cost of seeding, and few enough to keep a block short
 _BLOCKS_PER_DOUBLING = 16
 _BLOCKS_PER_LATE_DOUBLING = 1 << 16
 
@@ -34,7 +34,7 @@ def next_call(left: int, batch: int) -> int:
 
 
 class _Run(NamedTuple):
-    """Blocks of one size, from block `index` at sample `offset` up to the next run."""
+    """Blocks of one size, from block `first` at sample `offset` up to the next run."""
 
     first: int
     offset: int
@@ -52,7 +52,7 @@ class Schedule:
 
     @classmethod
     def even(cls, size: int, batch: int, least: int = 1) -> "Schedule":
-        batches = min(size // (_LARGE_STAGE_BLOCKS * batch), _BATCHES_PER_BLOCK)
+        batches = min(size // (_LARGE_STAGE_BLOCKS * batch), BATCHES_PER_BLOCK)
         block = batch * batches or min(-(-size // SMALL_STAGE_BLOCKS), batch)
         return cls(size, (_Run(0, 0, max(block, least)),))
 
@@ -65,15 +65,25 @@ class Schedule:
         """The position of a block's first sample; for `n_blocks`, the stage's size."""
         if index >= self.n_blocks:
             return self.size
-        run = self._runs[bisect_right(self._runs, index, key=lambda run: run.first) - 1]
+        run = self._run_of(index)
         return run.offset + (index - run.first) * run.block
 
     def length(self, index: int) -> int:
         return self.start(index + 1) - self.start(index)
 
+    def count(self, blocks: range) -> int:
+        return self.start(blocks.stop) - self.start(blocks.start)
+
+    def is_in_first_pair(self, index: int) -> bool:
+        """Whether this is one of the first two blocks of its length."""
+        return index - self._run_of(index).first < 2
+
     def block_at(self, position: int) -> int:
         run = self._runs[bisect_right(self._runs, position, key=lambda run: run.offset) - 1]
         return run.first + (position - run.offset) // run.block
+
+    def _run_of(self, index: int) -> _Run:
+        return self._runs[bisect_right(self._runs, index, key=lambda run: run.first) - 1]
 
 
 @lru_cache(maxsize=64)
@@ -82,7 +92,7 @@ def _growing_runs(batch: int, least: int) -> tuple[_Run, ...]:
     small enough for the coordinator, which adds up a stopping rule's blocks one by one."""
     runs = [_Run(0, 0, least)]
     while (last := runs[-1]).offset < UNREACHABLE:
-        late = last.block >= batch * _BATCHES_PER_BLOCK
+        late = last.block >= batch * BATCHES_PER_BLOCK
         count = _BLOCKS_PER_LATE_DOUBLING if late else _BLOCKS_PER_DOUBLING
         runs.append(_Run(last.first + count, last.offset + count * last.block, 2 * last.block))
     return tuple(runs)

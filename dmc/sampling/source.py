@@ -1,12 +1,41 @@
 """What a worker needs of whatever it draws from. dmc/sources has the kinds that there are."""
 
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-# draw(rng, n, position) gives n samples, of which the first has this position in its stage.
+from dmc.sampling.outputs import Names, split_names
+
+# draw(rng, n, position) gives n samples, of which the first has this position in its stage: either
+# as the user's function returned them, or as a `Batch`.
 Drawer = Callable[["np.random.Generator", int, int], Any]
+
+
+class Abandoned(Exception):
+    """The run is over, so nobody wants this block."""
+
+
+class Batch(NamedTuple):
+    """Samples whose columns are in order already."""
+
+    samples: Any
+    # Further arrays with a row for each sample. Their moments reach the stage's `Evidence`.
+    side: Mapping[str, Any] = {}
+
+
+class Outputs:
+    """The names of the function's outputs. The first batch of a run fixes them and their order."""
+
+    def __init__(self, names: Names | None = None) -> None:
+        self.names = names
+
+    def batch(self, returned: Any, n: int) -> Batch:
+        if type(returned) is Batch:
+            return returned
+        samples, self.names = split_names(returned, self.names, n)
+        return Batch(samples)
 
 
 class Binding(NamedTuple):
@@ -17,7 +46,9 @@ class Binding(NamedTuple):
     seed: int
     point: int
     batch: int  # the most evaluations to ask of the user's function in one call
-    names: tuple[str, ...] | None = None  # of the function's outputs, in order, once known
+    outputs: Outputs
+    stop: threading.Event  # once it is set, a slow drawer may raise `Abandoned`
+    support: tuple[float, float] | None = None  # the range that the method assumes
 
     def shared_seed(self) -> "np.random.SeedSequence":
         """A seed for what all the stages of a cell share, such as a scramble. No block uses it."""

@@ -1,16 +1,20 @@
-"""A task: runs of blocks, perhaps of many stages and cells, drawn by one thread."""
+"""A task: pieces of one or more stages, which one thread draws in turn."""
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from dmc.errors import Error
-from dmc.sampling.blocks import BlockDrawer, Crossing, StageSpec
-from dmc.sampling.tree import Frontier, Span, Summary
-from dmc.sources.sampler import Source
+from dmc.reductions.summary import Summary
+from dmc.rules.requests import DrawUntil
+from dmc.sampling.blocks import Blocks, Crossing
+from dmc.sampling.outputs import Names
+from dmc.sampling.source import Drawable
+from dmc.sampling.spec import StageSpec
+from dmc.sampling.tree import Frontier, Span
 
-_MOST_VALUE_SECONDS = 4e-9  # what dmc spends on a value of a large batch
+_MOST_VALUE_SECONDS = 4e-9  # what dmc spends on one value of a large batch
 
 
 class Piece(NamedTuple):
@@ -18,39 +22,46 @@ class Piece(NamedTuple):
 
     spec: StageSpec
     blocks: range
-    crossing: Crossing | None = None  # the one block is being drawn again, to find this
+    begun: Mapping[int, Summary | Crossing] = {}  # what is known already of some of them
 
 
 class Drawn(NamedTuple):
     """What came of a piece."""
 
     nodes: dict[Span, Summary]
+    names: Names
     n_drawn: int
+    n_calls: int
     seconds: float
-    net_seconds: float  # without the fixed cost of each call, which swamps small batches
-    ignores_rng: bool
+    net_seconds: float  # without dmc's own cost for each call, which swamps small batches
 
 
-def run_task(source: Source, pieces: Sequence[Piece], stop: threading.Event) -> list[Drawn | Error]:
+def run_task(
+    source: Drawable, pieces: Sequence[Piece], stop: threading.Event
+) -> list[Drawn | Error]:
     """Errors come back as values, so that one cell's fault spares the others in its task."""
     results: list[Drawn | Error] = []
     for piece in pieces:
         try:
             results.append(_draw(source, piece, stop))
         except Error as error:
-            results.append(type(error)(str(error)))  # its causes may not pickle
+            results.append(error.reworded())  # what it was raised from may not pickle
     return results
 
 
-def _draw(source: Source, piece: Piece, stop: threading.Event) -> Drawn:
-    started = time.perf_counter()
-    drawer, frontier = BlockDrawer(source, piece.spec, stop), Frontier()
+def _draw(source: Drawable, piece: Piece, stop: threading.Event) -> Drawn:
+    started, spec = time.perf_counter(), piece.spec
+    blocks, frontier, apart = Blocks(source, spec, stop), Frontier(spec.draw.reduce), {}
+    # A stopping rule must see each block's sum. A last block, which may be short, stays apart so
+    # that a larger stage can reuse the others.
+    unmerged = spec.keeps_blocks or isinstance(spec.draw, DrawUntil)
     for index in piece.blocks:
-        summary = drawer.block(index, piece.crossing)
-        if piece.spec.summed:  # the coordinator must see each block's sum
-            frontier.nodes[index, 1] = summary
+        summary = blocks.draw(index, piece.begun.get(index))
+        if unmerged or index == blocks.schedule.n_blocks - 1:
+            apart[index, 1] = summary
         else:
             frontier.add((index, 1), summary)
-    seconds = time.perf_counter() - started
-    net = min(drawer.sampler_seconds + drawer.n_values * _MOST_VALUE_SECONDS, seconds)
-    return Drawn(frontier.nodes, drawer.n_drawn, seconds, net, drawer.ignores_rng)
+    work, seconds = blocks.batches, time.perf_counter() - started
+    net = min(work.sampler_seconds + work.n_values * _MOST_VALUE_SECONDS, seconds)
+    names = work.outputs.names or ()
+    return Drawn(frontier.nodes | apart, names, work.n_drawn, work.n_calls, seconds, net)

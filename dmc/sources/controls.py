@@ -2,8 +2,8 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -11,27 +11,23 @@ import numpy as np
 from dmc import settings
 from dmc.errors import SampleError, SettingError, SettingTypeError
 from dmc.reductions.moments import moments_of
-from dmc.rules.controls import fit_controls
-from dmc.rules.driver import tuned
+from dmc.rules.checks.stated_means import CONTROLS
+from dmc.rules.controls import controlled
+from dmc.rules.outputs import listed
 from dmc.rules.protocol import Goal, Method, Rule
-from dmc.rules.rounding import allow_for_rounding
 from dmc.sampling import checks
-from dmc.sampling.source import Binding, Drawer
+from dmc.sampling.source import Batch, Binding, Drawer, Outputs
 from dmc.sources.keywords import Keywords
 from dmc.sources.sampler import Sampler, Source, check_call
 from dmc.values import Samples
 
-Means = tuple[float, ...] | Callable[..., Any]
-_NOTHING_LEFT = (
-    "After the controls, all {n:,} samples{outputs} are identical up to rounding. Either the "
-    "output is a linear function of them, or the rare event in which it is not was missed."
-)
+Stated = tuple[float, ...] | dict[str, float]
 
 
 @dataclass(frozen=True)
 class WithControls:
     function: Sampler
-    means: Means
+    means: Stated | Callable[..., Any]
 
     def __call__(self, *arguments: Any, **parameters: Any) -> NoReturn:
         raise SettingTypeError(
@@ -40,7 +36,9 @@ class WithControls:
         )
 
 
-def with_controls(sampler: Sampler, means: float | Sequence[float] | Callable[..., Any]) -> Sampler:
+def with_controls(
+    sampler: Sampler, means: float | Sequence[float] | Mapping[str, float] | Callable[..., Any]
+) -> Sampler:
     """Use a sampler's last outputs, whose means are known, to cut the variance of the others.
 
     A run fits the coefficients β on samples of its own, freezes them, and then estimates the mean
@@ -52,9 +50,10 @@ def with_controls(sampler: Sampler, means: float | Sequence[float] | Callable[..
         A sampler or an integrand that returns shape (n, k + c): k outputs, then c controls. With
         k = 1 the result is a float.
     means
-        The controls' exact means; for an integrand, their integrals. A wrong one biases the
-        result. If they depend on the sampler's parameters, as in a sweep, pass a function that
-        takes those keywords and returns them.
+        The controls' exact means; for an integrand, their integrals. A dict picks named outputs as
+        the controls, wherever they stand. A wrong mean biases the result, and every stage is
+        checked for that. If the means depend on the sampler's parameters, as in a sweep, pass a
+        function that takes those keywords and returns them.
 
     Examples
     --------
@@ -72,19 +71,26 @@ def with_controls(sampler: Sampler, means: float | Sequence[float] | Callable[..
     return WithControls(sampler, means if callable(means) else _checked_means(means))
 
 
-def _checked_means(means: Any) -> tuple[float, ...]:
+def _checked_means(means: Any) -> Stated:
+    if isinstance(means, Mapping) and means:
+        return {str(name): settings.real("Each of means", mean) for name, mean in means.items()}
     values = np.asarray(means, dtype=object)
-    if values.ndim > 1 or not values.size:
-        raise SettingError("means must be a number, or a list with one for each control.")
+    if values.ndim > 1 or not values.size or isinstance(means, Mapping):
+        raise SettingError("means must be a number, or a list or a dict with one for each control.")
     return tuple(settings.real("Each of means", value) for value in values.flat)
 
 
 @dataclass(frozen=True)
 class Controlled(Source):
-    """Another source, less its controls. `fit_controls` explains the tuning called "units"."""
+    """Another source, less its controls. A draw's tuning says what its columns are:
+
+    {"fit": width}         the outputs, then the controls less their stated means
+    {"coefficients": β}    the outputs less β times those controls
+    neither                the outputs alone
+    """
 
     inner: Source
-    means: Means
+    means: Stated | Callable[..., Any]
 
     range_note: ClassVar[str] = " The value is that after subtracting the controls."
 
@@ -97,26 +103,37 @@ class Controlled(Source):
         return self.inner.batch_size
 
     def bind(self, binding: Binding) -> Drawer:
-        raw, tuning = self.inner.bind(binding), binding.tuning
-        means = cache(lambda: self._means_at(binding.parameters))
+        raw, tuning = self.inner.bind(binding._replace(support=None)), binding.tuning
+        stated = cache(lambda: self._means_at(binding.parameters))
 
-        def draw(rng: "np.random.Generator", n: int, position: int) -> Samples:
-            columns = _columns(raw(rng, n, position), n, means())
-            if "units" in tuning:
-                return _for_fit(columns, len(means()), tuning["units"])
-            return _controlled(columns, len(means()), tuning.get("coefficients"))
+        def draw(rng: "np.random.Generator", n: int, position: int) -> Batch:
+            samples, side = binding.outputs.batch(raw(rng, n, position), n)
+            columns, c = _columns(samples, n, stated(), binding.outputs), len(stated())
+            if "fit" in tuning:
+                _check_width(columns, tuning["fit"] or len(columns))
+                return Batch(columns.T)
+            outputs = _controlled(columns, c, tuning.get("coefficients"))
+            return Batch(outputs, {**side, CONTROLS: columns[-c:].T})
 
         return draw
 
+    def bind_twice(self, binding: Binding) -> Drawer:
+        return self.inner.bind_twice(binding)
+
     def rule(self, method: Method, goal: Goal) -> Rule:
-        coefficients, doubts, margin = yield from fit_controls(goal)
-        outcome = yield from tuned(self.inner.rule(method, goal), {"coefficients": coefficients})
-        outcome = replace(outcome, doubts=doubts + outcome.doubts)
-        return allow_for_rounding(outcome, margin, goal, _NOTHING_LEFT)
+        def means() -> list[float]:
+            return _in_order(self._means_at(goal.parameters))
+
+        return controlled(partial(self.inner.rule, method), goal, means)
 
     def assumption(self, method: Method, goal: Goal) -> str:
-        controls = "That is after subtracting the controls, whose stated means are exact."
-        return f"{self.inner.assumption(method, goal)} {controls}"
+        return (
+            f"{self.inner.assumption(method, goal)} That is after subtracting the controls, whose "
+            "stated means are exact: what holds for the plain output need not hold for the rest."
+        )
+
+    def cautions(self, n_samples: int) -> tuple[str, ...]:
+        return self.inner.cautions(n_samples)
 
     def width(self, tuning: Mapping[str, Any]) -> int:
         coefficients = tuning.get("coefficients")
@@ -130,33 +147,43 @@ class Controlled(Source):
         if callable(self.means):
             check_call(self.means, (), parameters, " `means` gets the sampler's keywords.")
 
-    def _means_at(self, parameters: Mapping[str, Any]) -> tuple[float, ...]:
+    def _means_at(self, parameters: Mapping[str, Any]) -> Stated:
         return _checked_means(self.means(**parameters)) if callable(self.means) else self.means
 
 
-def _columns(returned: Any, n: int, means: tuple[float, ...]) -> Samples:
+def _in_order(stated: Stated) -> list[float]:
+    return list(stated.values() if isinstance(stated, dict) else stated)
+
+
+def _columns(returned: Any, n: int, stated: Stated, outputs: Outputs) -> Samples:
     """A row for each output, then for each control less its mean."""
-    samples = checks.as_samples(returned, n, None)
-    if samples.ndim == 1 or samples.shape[1] <= len(means):
+    samples, c = checks.as_samples(returned, n, None), len(stated)
+    if isinstance(stated, dict):
+        samples = _controls_last(samples, tuple(stated), outputs)
+    if samples.ndim == 1 or samples.shape[1] <= c:
         raise SampleError(
-            f"With {len(means)} control mean{'s' * (len(means) > 1)} the result needs at least "
-            f"{len(means) + 1} columns, but its shape is {samples.shape}. Return "
-            "np.column_stack([output, control, …])."
+            f"With {c} control mean{'s' * (c > 1)} the result needs at least {c + 1} columns, but "
+            f"its shape is {samples.shape}. Return np.column_stack([output, control, …])."
         )
     if not np.isfinite(samples).all():  # before the controls spread it to other outputs
-        checks.check_finite(samples, moments_of(samples))
+        checks.check_finite(samples, moments_of(samples), outputs.names or ())
     columns = np.array(samples.T, dtype=float, order="C")
-    columns[-len(means) :] -= np.array(means)[:, None]
+    columns[-c:] -= np.array(_in_order(stated))[:, None]
     return columns
 
 
-def _for_fit(columns: Samples, c: int, units: tuple[np.ndarray, np.ndarray] | None) -> Samples:
-    if units is None:
-        return columns.T
-    centre, scale = units
-    _check_width(columns, len(centre))
-    standard = (columns - centre[:, None]) / scale[:, None]
-    return np.vstack([standard, *(control * standard for control in standard[-c:])]).T
+def _controls_last(samples: Samples, controls: tuple[str, ...], outputs: Outputs) -> Samples:
+    """Once the names are in this order, later batches arrive in it."""
+    names = outputs.names or ()
+    if names[-len(controls) :] == controls:
+        return samples
+    if unknown := [name for name in controls if name not in names]:
+        known = (
+            f"Its outputs are {listed(names)}." if names else "Return a dict, or list the means."
+        )
+        raise SettingError(f"means has {unknown[0]!r}, which the sampler does not return. {known}")
+    outputs.names = (*(name for name in names if name not in controls), *controls)
+    return samples[:, [names.index(name) for name in outputs.names]]
 
 
 def _controlled(columns: Samples, c: int, coefficients: np.ndarray | None) -> Samples:

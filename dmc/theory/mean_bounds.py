@@ -30,6 +30,16 @@ def clt_size(precision: float, risk: float) -> int:
     return math.ceil((normal_quantile(risk) / precision) ** 2)
 
 
+def student_size(precision: float, risk: float) -> int:
+    """The least n at which Student's interval, exact for normal samples, is so narrow at s = σ."""
+    from scipy.special import stdtrit
+
+    def enough(n: int) -> bool:
+        return -stdtrit(float(n - 1), risk / 2) <= precision * math.sqrt(n)
+
+    return least_integer(enough, 2)
+
+
 def chebyshev_size(precision: float, risk: float) -> int:
     if precision == 0:
         return UNREACHABLE

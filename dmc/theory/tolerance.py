@@ -4,6 +4,8 @@ import math
 import sys
 from typing import NamedTuple
 
+import numpy as np
+
 from dmc.values import Values, every, larger, smaller, some
 
 
@@ -38,6 +40,11 @@ class Tolerance(NamedTuple):
     @property
     def given(self) -> bool:
         return self.has_absolute or self.has_relative
+
+    def outputs_left_out(self) -> list[int]:
+        """The outputs that have neither tolerance."""
+        neither = (self.absolute == 0) & (self.relative == 0)
+        return np.flatnonzero(neither).tolist()
 
     def at(self, mean: Values) -> Values:
         """The error allowed if the true mean is `mean`."""

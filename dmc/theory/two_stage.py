@@ -1,6 +1,7 @@
 """The settings and the cost of the two-stage algorithm of Hickernell, Jiang, Liu and Owen."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from dmc.theory.mean_bounds import sample_size
@@ -20,9 +21,12 @@ def stage_risk(alpha: float) -> float:
     return -math.expm1(math.log1p(-alpha) / 2)
 
 
-def step_risk(alpha: float, step: int) -> float:
-    """The risk of relative-error step 1, 2, …; together the steps take one `stage_risk`."""
-    return -math.expm1(math.log1p(-alpha) / 2 ** (step + 1))
+def step_risk(alpha: float, step: int, base: float = 2.0) -> float:
+    """The risk of relative-error step 1, 2, …; together the steps take one `stage_risk`.
+
+    Each step gets about 1/base of the risk of the one before.
+    """
+    return -math.expm1(math.log1p(-alpha) / 2 * (base - 1) / base**step)
 
 
 def kurtosis_max(risk: float, n_sigma: int, inflation: float) -> float:
@@ -49,6 +53,7 @@ def cost_bound(precision: float, alpha: float, settings: Settings, beta: float) 
     return n_sigma + max(n_sigma, sample_size(precision / stretch, risk, kurtosis**0.75))
 
 
+@lru_cache(maxsize=64)
 def cheapest_settings(precision: float, alpha: float, kurtosis: float, beta: float) -> Settings:
     """The n_sigma and inflation that make `cost_bound` least at this kurtosis bound."""
     risk = stage_risk(alpha)

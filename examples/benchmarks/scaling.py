@@ -18,14 +18,15 @@ import dask
 import numpy as np
 
 import dmc
-from dmc.api.options import Options
+from dmc.api.options import checked_options
 from dmc.cluster.executor import DaskExecutor
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.executor import Capacity, Finished, Task
 from dmc.engine.job import Point
 from dmc.reductions.moments import Moments
+from dmc.reductions.summary import Summary
 from dmc.sampling.task import Drawn, Piece
-from dmc.sampling.tree import Span, Summary
+from dmc.sampling.tree import Span
 from dmc.sources.sampler import Source
 
 SAMPLE_SECONDS = 1e-6  # on an average core, for a path of this many random numbers:
@@ -59,7 +60,6 @@ class SimulatedCluster:
     """
 
     overhead = DaskExecutor.overhead  # what the real pacing assumes, whatever the true cost
-    remote = True
 
     def __init__(self, cores: int, task_cost: float) -> None:
         self.now = self.busy_seconds = 0.0
@@ -114,7 +114,7 @@ class SimulatedCluster:
         seconds = sum(result.seconds for result in results)
         self.busy_seconds += seconds
         self._free_at[worker] = max(self._free_at[worker], self.now + LATENCY) + seconds
-        finished = Finished(task.number, results)
+        finished = task.number, results
         self._at(self._free_at[worker] + LATENCY, self._serve, self._report, worker, finished)
 
     def _report(self, worker: int, finished: Finished) -> None:
@@ -131,11 +131,14 @@ class SimulatedCluster:
 def drawn(piece: Piece, sample_seconds: float) -> Drawn:
     """What a worker would send back, had its samples exactly the standard normal's moments."""
     schedule, nodes, total = piece.spec.schedule(), {}, 0
+    spread = float(piece.spec.draw.estimates)  # a check finds no difference
     for first, count in aligned_spans(piece.blocks):
         n = schedule.start(first + count) - schedule.start(first)
-        nodes[first, count] = Summary(Moments(n, 0.0, 1.0, 0.0, 3.0), n * SAMPLE_WIDTH)
+        nodes[first, count] = Summary(
+            n, Moments(n, 0.0, spread, 0.0, 3.0 * spread), n * SAMPLE_WIDTH
+        )
         total += n
-    return Drawn(nodes, total, total * sample_seconds, total * sample_seconds, False)
+    return Drawn(nodes, (), total, len(nodes), total * sample_seconds, total * sample_seconds)
 
 
 def aligned_spans(blocks: range) -> Iterator[Span]:
@@ -156,7 +159,7 @@ class Row(NamedTuple):
 def simulate(cores: int, task_cost: float, hours: float = 1.0) -> Row:
     """One estimate, pilots and all, whose tolerance needs about `hours` on these cores."""
     samples = cores * hours * 3600 / SAMPLE_SECONDS
-    options = Options(abs_tol=NormalDist().inv_cdf(0.995) / samples**0.5, rng=0)
+    options = checked_options(abs_tol=NormalDist().inv_cdf(0.995) / samples**0.5, rng=0)
     cluster = SimulatedCluster(cores, task_cost)
     results: dict[int, Any] = {}
     with dask.config.set({"dmc.sample-limit": 1e15}):

@@ -1,6 +1,7 @@
 import math
 from itertools import groupby
 
+import dask
 import numpy as np
 import pytest
 from scipy import stats
@@ -76,7 +77,9 @@ def test_no_point_is_used_twice_and_all_are_counted(points, method):
     options = {"points": points, "method": method, "batch_size": 50, "rng": 1}
     tolerance = 0.02 if points == "iid" else 5e-4
     result = dmc.integrate(f, UNIT * 3, abs_tol=tolerance, **options)
-    assert len(np.unique(np.vstack(f.calls)[:, 0])) == sum(map(len, f.calls)) == result.n_samples
+    # The extra points are evaluated twice, to check the integrand, and are not in the estimate.
+    assert len(np.unique(np.vstack(f.calls)[:, 0])) == result.n_samples + result.n_extra / 2
+    assert sum(map(len, f.calls)) == result.n_samples + result.n_extra
     assert max(map(len, f.calls)) <= 50
     assert result.value == pytest.approx((math.e - 1) ** 3, abs=2 * tolerance)
 
@@ -136,7 +139,9 @@ def test_replicates_that_share_a_shift_do_not(points, monkeypatch):
 
 @quasi
 def test_replicates_save_most_evaluations_and_show_no_bias(points):
-    result = dmc.integrate(np.exp, UNIT, points=points, method=LIGHT, abs_tol=1e-10, rng=1)
+    # The safeguard against a hidden feature would take 1e11 points, which is past this limit.
+    with dask.config.set({"dmc.sample-limit": 1e10}), pytest.warns(dmc.Warning, match="can hide"):
+        result = dmc.integrate(np.exp, UNIT, points=points, method=LIGHT, abs_tol=1e-10, rng=1)
     assert abs(result.value - (math.e - 1)) < 1e-10  # 30-bit points would be off by 8e-10
     assert result.n_samples < 1e8  # independent points need 1e20
 
@@ -176,7 +181,8 @@ def test_a_budget_counts_evaluations(points, method, budget, abs_tol):
     f = Counting(exp_sum)
     options = {"max_samples": budget, "abs_tol": abs_tol, "rng": 1}
     result = dmc.integrate(f, UNIT * 2, points=points, method=method, **options)
-    assert budget / 2 <= sum(map(len, f.calls)) == result.n_samples <= budget
+    assert budget / 2 <= sum(map(len, f.calls)) - result.n_extra == result.n_samples <= budget
+    assert result.n_extra <= budget / 100
     assert result.status == "budget"
 
 
@@ -199,7 +205,8 @@ def test_a_time_budget_is_measured_before_the_pilots_and_not_between_them():
 def test_an_exact_rule_warns_and_allows_for_rounding():
     with pytest.warns(dmc.Warning, match="agree up to rounding"):
         result = dmc.integrate(lambda x: x, [(0, 0.3)], points="lattice", abs_tol=1e-6, rng=1)
-    assert result.low < 0.045 < result.high < 0.045 + 1e-14
+    assert result.low < 0.045 < result.high < 0.045 + 1e-6
+    assert abs(result.value - 0.045) < 1e-14
 
 
 def test_a_tolerance_below_the_rounding_is_not_guaranteed():
@@ -249,7 +256,7 @@ def test_a_sequence_that_runs_out_gives_what_it_found(monkeypatch):
     [
         (lambda x: x[0] * x[1], r"a point in each row.*x\[:, j\]"),
         (lambda x: np.sum(x**2), r"returned shape \(\).*axis=1"),
-        (lambda x: math.exp(x[0]), "np.apply_along_axis"),
+        (lambda x: math.exp(x[0]), "dmc.vectorize"),
         (lambda x: [x[:, 0], x[:, 1]], "np.column_stack"),
         (lambda x, y: x * y, "takes one array of shape"),
         (lambda x: None, "return statement"),
@@ -266,8 +273,8 @@ def test_a_bad_integrand_is_told_what_to_write(points, method, f, message):
     ("domain", "options", "message"),
     [
         (None, {}, "not a domain"),
-        (UNIT, {"points": "halton"}, "'iid' or 'sobol' or 'lattice'"),
-        (UNIT, {"method": QSE}, "points='sobol'"),
+        (UNIT, {"points": "halton", "abs_tol": 1}, "'iid' or 'sobol' or 'lattice'"),
+        (UNIT, {"method": QSE, "abs_tol": 1}, "points='sobol'"),
         (UNIT * 1025, {"points": "lattice", "abs_tol": 1}, "at most 1,024 dimensions"),
         (UNIT, {"points": "lattice", "method": QSE, "max_samples": 2**33}, "4,294,967,296 points"),
         (UNIT, {"points": "sobol", "method": QSE, "abs_tol": [1, 1]}, "2 entries"),

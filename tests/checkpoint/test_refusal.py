@@ -8,7 +8,7 @@ import pytest
 
 import dmc
 from dmc.api.estimate import estimate_one
-from dmc.api.options import Options
+from dmc.api.options import checked_options
 from dmc.sources.sampler import Source
 from tests.checkpoint.test_store import files_limited_to
 from tests.faults import runs
@@ -30,14 +30,9 @@ def path(tmp_path):
 @pytest.mark.parametrize(
     ("change", "phrase"),
     [
-        ({"abs_tol": 0.02}, "abs_tol was 0.01 and is now 0.02"),
-        ({"rel_tol": 0.1}, "rel_tol was 0.0 and is now 0.1"),
-        ({"alpha": 0.05}, "alpha was 0.01 and is now 0.05"),
         ({"rng": 2}, "the seed was 1 and is now 2"),
         ({"method": dmc.CLT()}, "method was Rounds and is now CLT"),
         ({"method": dmc.Rounds(kurtosis=10)}, "method.kurtosis was not set and is now 10"),
-        ({"max_samples": 10**6}, "max_samples was not set and is now 1000000"),
-        ({"max_seconds": 9}, "max_seconds was not set"),
         ({"batch_size": 64}, "batch_size was not set"),
         ({"sampler": lambda rng, n: rng.random(n)}, "the code of sampler has changed"),
         ({"sampler": functools.partial(uniform, scale=2)}, "sampler has changed"),
@@ -56,7 +51,7 @@ def test_a_sweep_does_not_take_an_estimates_checkpoint(path):
 
 
 def test_another_parameter_of_the_command_is_refused(tmp_path):
-    options = Options(abs_tol=0.01, checkpoint=tmp_path / "run.dmc")
+    options = checked_options(abs_tol=0.01, checkpoint=tmp_path / "run.dmc")
     estimate_one(Source(uniform), options, {"scale": 1.0})
     with pytest.raises(dmc.CheckpointError, match=r"the parameter scale was 1\.0 and is now 2\.0"):
         estimate_one(Source(uniform), options, {"scale": 2.0})

@@ -1,20 +1,14 @@
 """A run that is stopped and called again gives the bits of one that was not."""
 
 import functools
-import math
 import shutil
-import signal
 from pathlib import Path
 
-import dask
 import numpy as np
 import pytest
 import xarray
 
 import dmc
-from dmc.engine.backlog import Backlog
-from dmc.engine.cell import Cell
-from dmc.sampling import schedule
 from tests.checkpoint.data.version_1 import CALLS, square
 from tests.faults.runs import bits
 
@@ -31,52 +25,6 @@ def pair(rng, n):
 
 def event(rng, n):
     return rng.random(n) < 0.02
-
-
-class Work:
-    """Counts the samples that reach the coordinator, and presses Ctrl-C after some pieces."""
-
-    def __init__(self):
-        self.samples, self.pieces_left = 0, math.inf
-
-    def absorb(self, cell, stage, piece, drawn, absorb=Cell.absorb):
-        if self.pieces_left:  # later ones count as still running
-            absorb(cell, stage, piece, drawn)
-            self.samples += drawn.n_drawn
-            self.pieces_left -= 1
-            if not self.pieces_left:
-                signal.raise_signal(signal.SIGINT)
-
-    def interrupt(self, call, pieces):
-        self.pieces_left = pieces
-        with pytest.raises(dmc.Interrupted) as stop:
-            call()
-        self.pieces_left = math.inf
-        return stop.value.result
-
-    def stumble(self, call, attempt=1):
-        """Call until it ends, with a Ctrl-C ever later."""
-        self.pieces_left = attempt
-        try:
-            return call(), attempt
-        except dmc.Interrupted:
-            return self.stumble(call, attempt + 1)
-        finally:
-            self.pieces_left = math.inf
-
-
-@pytest.fixture
-def work(monkeypatch):
-    work = Work()
-    monkeypatch.setattr(Cell, "absorb", lambda *arguments: work.absorb(*arguments))
-    monkeypatch.setattr(Backlog, "_blocks_within", lambda *_: 1)  # many moments to stop at
-    with dask.config.set({"dmc.threads": 2}):
-        yield work
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.dmc"
 
 
 @pytest.mark.parametrize(
@@ -144,7 +92,7 @@ def test_no_sample_that_was_in_is_drawn_again(work, path):
 
 def test_a_time_budget_keeps_the_sizes_that_it_chose(work, path):
     call = functools.partial(dmc.estimate, uniform, abs_tol=1e-3, max_seconds=600, checkpoint=path)
-    partial = work.interrupt(call, 30)
+    partial = work.interrupt(call, 8)
     result = call()
     assert (result.status, result.guaranteed) == ("met", True)
     assert work.samples == result.n_samples
@@ -204,17 +152,13 @@ def test_the_file_does_not_grow_with_the_samples(work, path):
     size = path.stat().st_size
     late = work.interrupt(call, 1000)
     assert late.n_samples > 10 * early.n_samples
-    assert path.stat().st_size == size
+    assert path.stat().st_size <= size + 4096  # the tree grows with the logarithm
 
 
-def test_blocks_that_are_cut_otherwise_are_refused(work, path, monkeypatch):
-    call = functools.partial(dmc.estimate, uniform, abs_tol=0.01, checkpoint=path)
-    work.interrupt(call, 5)
-    before = path.read_bytes()
-    monkeypatch.setattr(schedule, "SMALL_STAGE_BLOCKS", 7)
-    with pytest.raises(dmc.CheckpointError, match="planned otherwise"):
-        call()
-    assert path.read_bytes() == before
+def test_blocks_that_are_cut_otherwise_are_not_mixed_in(work, path):
+    call = functools.partial(dmc.estimate, uniform, abs_tol=0.01, rng=1)
+    work.interrupt(lambda: call(checkpoint=path), 15)
+    assert bits(call(alpha=0.02, checkpoint=path)) == bits(call(alpha=0.02))
 
 
 @pytest.mark.parametrize("name", CALLS)

@@ -118,7 +118,7 @@ def test_another_programs_database_keeps_its_pending_log(tmp_path):
 @pytest.mark.parametrize(
     ("statement", "match"),
     [
-        ("PRAGMA user_version = 2", r"format version 2.*upgrade dmc"),
+        ("PRAGMA user_version = 3", r"format version 3.*upgrade dmc"),
         ("DELETE FROM cells WHERE key = 'cell 2'", "damaged"),
         ("UPDATE run SET header = '{}'", "damaged"),
     ],

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dmc.engine.pacing import Pacing
-from dmc.sampling.tree import Frontier, Summary
+from dmc.reductions.reduction import MOMENTS
+from dmc.reductions.summary import Summary
+from dmc.sampling.tree import Frontier
 from tests.processes import ROOT
 
 scaling = runpy.run_path(str(ROOT / "examples/benchmarks/scaling.py"))
@@ -33,7 +35,7 @@ def test_ten_thousand_cores_for_an_hour():
 
 @given(st.integers(0, 300), st.integers(1, 300))
 def test_simulated_workers_return_the_nodes_that_real_ones_do(first, count):
-    blocks, frontier = range(first, first + count), Frontier()
+    blocks, frontier = range(first, first + count), Frontier(MOMENTS)
     for index in blocks:
-        frontier.add((index, 1), Summary())
+        frontier.add((index, 1), Summary(0, None))
     assert list(scaling["aligned_spans"](blocks)) == sorted(frontier.nodes)

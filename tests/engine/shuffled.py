@@ -3,7 +3,7 @@
 import random
 import threading
 
-from dmc.api.options import Options
+from dmc.api.options import checked_options
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.executor import Capacity
 from dmc.engine.job import Point
@@ -12,7 +12,6 @@ from dmc.sources.sampler import Source
 
 class ShuffledExecutor:
     overhead = 1e-6
-    remote = True
 
     def __init__(self, source, seed):
         self.source, self.random, self.waiting = source, random.Random(seed), []
@@ -25,16 +24,14 @@ class ShuffledExecutor:
 
     def collect(self, timeout):
         task = self.waiting.pop(self.random.randrange(len(self.waiting)))
-        finished = task.run(self.source, threading.Event())
+        number, results = task.run(self.source, threading.Event())
         # Task sizes follow from measured times, so wild times give wild sizes.
-        wild = [d._replace(net_seconds=10 ** self.random.uniform(-6, 0)) for d in finished.results]
-        # A scout may turn back anywhere.
-        scouted = finished.scouted[: self.random.randint(0, len(finished.scouted))]
-        return [finished._replace(results=wild, scouted=scouted)]
+        wild = [d._replace(net_seconds=10 ** self.random.uniform(-6, 0)) for d in results]
+        return [(number, wild)]
 
 
 def estimate_shuffled(sampler, seed, **options):
-    job, results = Options(**options).job(Source(sampler)), {}
+    job, results = checked_options(**options).job(Source(sampler)), {}
     executor = ShuffledExecutor(job.source, seed)
     Coordinator(job, [Point()], 1, executor, results.__setitem__).run(lambda: None)
     return results[0]

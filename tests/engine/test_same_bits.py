@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import dmc
 from dmc.reductions.moments import moments_of
+from dmc.reductions.reduction import MOMENTS
+from dmc.reductions.summary import Summary
 from dmc.sampling.schedule import Schedule
-from dmc.sampling.tree import Frontier, Summary
+from dmc.sampling.tree import Frontier
 from tests.conftest import run_python
 from tests.engine.shuffled import bits, estimate_shuffled
 
@@ -95,9 +97,9 @@ def test_with_any_number_of_blas_threads():
 @given(st.integers(1, 40).flatmap(lambda n: st.permutations(range(n))))
 def test_the_tree_forgets_the_order(order):
     def folded(order):
-        frontier = Frontier()
+        frontier = Frontier(MOMENTS)
         for index in order:
-            frontier.add((index, 1), Summary(moments_of(np.random.default_rng(index).random(3))))
+            frontier.add((index, 1), Summary(3, moments_of(np.random.default_rng(index).random(3))))
         assert len(frontier.nodes) == len(order).bit_count()
         return frontier.fold()
 

@@ -8,7 +8,7 @@ import pytest
 
 import dmc
 from dmc.methods import bounded, known_variance, rounds, two_stage
-from dmc.rules import driver
+from dmc.rules import outputs
 from dmc.theory import medians, rare_event
 from tests.simulated import Normal, Outputs, TwoPoint, count_misses, simulate, too_many
 
@@ -138,7 +138,7 @@ def test_a_wrong_variant_fails(monkeypatch, module, name, factor, method, law, g
 
 
 def test_not_splitting_alpha_among_outputs_fails(monkeypatch):
-    monkeypatch.setattr(driver, "for_shape", lambda goal, shape: goal)
+    monkeypatch.setattr(outputs, "for_shape", lambda goal, shape, names: goal)
     assert fails(dmc.Rounds(3), Outputs((Normal(),) * 5), runs=300, abs_tol=1e-3)
 
 

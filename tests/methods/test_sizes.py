@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import dmc
 from dmc.reductions.moments import Moments
-from dmc.rules.protocol import Draw, Goal
+from dmc.rules.protocol import Goal
+from dmc.rules.requests import Draw, Role
 from dmc.theory import mean_bounds, two_stage
 from dmc.theory.tolerance import Tolerance
 from tests.simulated import Normal, TwoPoint, simulate, total
@@ -48,10 +49,10 @@ def test_any_two_settings_fix_the_third(method):
 def test_the_two_stages(floor, std):
     method = dmc.TwoStage(n_sigma=1024, inflation=1.5, min_mean_samples=floor)
     rule = method.rule(Goal(Tolerance(0.01), 0.01))
-    assert next(rule) == Draw("variance", 1024)
+    assert next(rule) == Draw(1024, Role.PILOT)
     precision = 0.01 / (1.5 * std) if std else math.inf
     size = mean_bounds.sample_size(precision, 1 - 0.99**0.5, 2.590243368698372**0.75)
-    assert rule.send(seen(1024, 9.0, std)) == Draw("mean", max(size, floor or 1024))
+    assert rule.send(seen(1024, 9.0, std)) == Draw(max(size, floor or 1024), Role.ANSWER)
     outcome = finish(rule, seen(max(size, floor or 1024), 5.0, std))
     assert outcome.interval == (5.0, 4.99, 5.01)  # the variance stage's mean is not used
 
@@ -62,7 +63,7 @@ def test_the_relative_error_steps():
     next(rule)
     reply, size = finish(rule, seen(1024, mean, 1.0)), 1024
     for step in range(1, 6):
-        assert reply == Draw("mean", size)
+        assert reply == Draw(size, Role.ANSWER)
         half = sigma * mean_bounds.precision_of(size, two_stage.step_risk(0.01, step), third)
         reply = finish(rule, seen(size, mean, 1.0))
         if half <= 0.1 * mean:

@@ -16,7 +16,7 @@ from numpy.random import normal
 from scipy import stats
 
 import dmc
-from dmc.sampling.source import Binding
+from dmc.sampling.source import Binding, Outputs
 from dmc.sources.one_by_one import from_seed
 from dmc.sources.sampler import Source
 from tests.conftest import run_python
@@ -87,7 +87,9 @@ def batches_on_threads(sampler, n_threads=4):
     source, batches = Source(sampler), {}
 
     def work(i):
-        batches[i] = source.bind(Binding({}, {}, 0, 0, 32))(np.random.default_rng(i), 20, 0)
+        batches[i] = source.bind(Binding({}, {}, 0, 0, 32, Outputs(), threading.Event()))(
+            np.random.default_rng(i), 20, 0
+        )
 
     threads = [threading.Thread(target=work, args=[i], daemon=True) for i in range(n_threads)]
     for thread in threads:
@@ -157,7 +159,7 @@ def test_drawing_from_a_seeded_generator_elsewhere_is_noticed():
 
     for model, n_cautions in [(plain, 0), (draws_before_seeding, 1)]:
         source = Source(from_seed(model))
-        draw = source.bind(Binding({}, {}, 0, 0, 32))
+        draw = source.bind(Binding({}, {}, 0, 0, 32, Outputs(), threading.Event()))
         draw(np.random.default_rng(0), 2, 0)
         draw(np.random.default_rng(1), 2, 0)
         assert ["random.Random(seed)" in text for text in source.cautions(4)] == [True] * n_cautions

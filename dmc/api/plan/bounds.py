@@ -8,7 +8,7 @@ from dmc.methods.two_stage import TwoStage
 from dmc.reductions.moments import Moments
 from dmc.rules.planning import finest_precision
 from dmc.rules.protocol import Goal, Method
-from dmc.theory import rare_event, two_stage
+from dmc.theory import mean_bounds, rare_event, two_stage
 from dmc.theory.search import UNREACHABLE
 
 
@@ -18,14 +18,17 @@ def published_bounds(method: Method, goal: Goal, pilot: Moments, weight: int) ->
         return _rare_event(method, goal, weight * method.high / pilot.mean)
     if isinstance(method, Rounds | TwoStage) and not goal.tolerance.has_relative:
         precision = finest_precision(goal.tolerance.absolute, pilot.std)
-        return _two_stage(method, goal.alpha, precision, weight)
+        normal = mean_bounds.student_size(precision, goal.alpha)
+        exact = {"normal_exact": weight * normal} if normal < UNREACHABLE else {}
+        return exact | _two_stage(method, goal, precision, weight)
     return {}
 
 
 def _two_stage(
-    method: Rounds | TwoStage, alpha: float, precision: float, weight: int
+    method: Rounds | TwoStage, goal: Goal, precision: float, weight: int
 ) -> dict[str, float]:
-    chosen = method.resolve(alpha) if isinstance(method, TwoStage) else None
+    alpha = goal.alpha
+    chosen = method.settings_for(goal) if isinstance(method, TwoStage) else None
     kurtosis = chosen.kurtosis if chosen else float(method.kurtosis or 0)
     if two_stage.n_sigma_for(two_stage.stage_risk(alpha), 2.0, kurtosis) >= UNREACHABLE:
         return {}

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from dmc import errors, settings
-from dmc.api.options import Options, options_from
+from dmc.api.options import Options, checked_options
 from dmc.api.plan.bounds import published_bounds
 from dmc.api.plan.pilot import Pilot, run_pilot
 from dmc.api.plan.report import Cost, Plan
 from dmc.api.sources import source_for
 from dmc.methods.median_of_stops import MedianOfStops
 from dmc.methods.rare_event import RareEvent
-from dmc.methods.rounds import Rounds
-from dmc.methods.two_stage import TwoStage
 from dmc.reductions.moments import Moments
-from dmc.rules.findings import kurtosis_doubts, which_outputs
+from dmc.rules.advice import for_dear_bound
+from dmc.rules.floor import floor_size
 from dmc.rules.forecast import forecast
-from dmc.rules.protocol import Method
+from dmc.rules.outputs import which_outputs
+from dmc.rules.protocol import Forecast, Method
 from dmc.sources.sampler import Sampler, Source
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Tolerance
@@ -47,7 +47,7 @@ def plan(
     domain, points
         As for `integrate`, if `sampler` is an integrand.
     """
-    checked = options_from(options)
+    checked = checked_options(**options)
     result = make_plan(source_for(sampler, checked, domain, points), checked, {}, pilot_seconds)
     for message in result.warnings:
         warnings.warn(message, errors.Warning, stacklevel=2)
@@ -56,9 +56,9 @@ def plan(
 
 def check_plan(options: Options, pilot_seconds: float) -> None:
     settings.real("pilot_seconds", pilot_seconds, above=0)
-    if not options.goal().tolerance.given:
+    if not options.goal.tolerance.given:
         raise errors.SettingError("A plan is for a tolerance: give abs_tol or rel_tol.")
-    if not options.checked_method().plannable:
+    if not options.method.plannable:
         raise errors.SettingError(
             f"A pilot cannot forecast {options.method}. Plan with dmc.Rounds(), which costs more."
         )
@@ -69,11 +69,14 @@ def make_plan(
 ) -> Plan:
     check_plan(options, pilot_seconds)
     source.check(parameters)
-    method = options.checked_method()
+    method = options.method
     pilot = run_pilot(source, options, parameters, pilot_seconds)
-    moments, doubts = _assumed_moments(method, pilot)
+    moments, doubts = (pilot.moments, ()) if pilot.forecaster else _assumed_moments(method, pilot)
     relative = np.max(pilot.goal.tolerance.relative)
-    costs = {s: _cost(options, pilot, moments, s) for s in _SCALES if s * relative < 1}
+    forecasts = {s: _forecast(options, pilot, moments, s) for s in _SCALES if s * relative < 1}
+    costs = {s: _cost(options, pilot, s, forecast) for s, forecast in forecasts.items()}
+    dear = None if pilot.forecaster else for_dear_bound(method, pilot.goal, moments)
+    notes = (*pilot.estimate.notes, *forecasts[1].notes, *filter(None, [dear]))
     return Plan(
         n_samples=costs[1].n_samples,
         seconds=costs[1].seconds,
@@ -86,28 +89,37 @@ def make_plan(
         std=pilot.estimate.std,
         kurtosis=pilot.estimate.kurtosis,
         pilot_samples=pilot.estimate.n_samples,
-        warnings=pilot.estimate.warnings + doubts + _kurtosis_doubts(method, pilot),
+        warnings=pilot.estimate.warnings + doubts,
+        notes=notes,
         method=str(method),
         name=pilot.estimate.name,
     )
 
 
-def _cost(options: Options, pilot: Pilot, moments: Moments, scale: float) -> Cost:
-    budget = min(options.max_samples or UNREACHABLE, (options.max_seconds or np.inf) * pilot.rate)
+def _forecast(options: Options, pilot: Pilot, moments: Moments, scale: float) -> Forecast:
+    most, seconds = options.goal.max_samples or UNREACHABLE, options.max_seconds or np.inf
+    budget = min(most, seconds * pilot.rate)
     goal = replace(
         pilot.goal,
         tolerance=Tolerance(*(scale * values for values in pilot.goal.tolerance)),
         max_samples=max(int(budget) // pilot.weight, 1) if budget < UNREACHABLE else None,
         limit=UNREACHABLE,
     )
-    size, n_stages, met = forecast(options.checked_method(), goal, moments)
-    n_samples = size * pilot.weight
-    status = "met" if met else "budget"
-    if not goal.budgeted and n_samples > options.goal().limit:
+    floor = floor_size(goal, goal.tolerance.at(moments.mean)) * pilot.weight
+    if floor > options.goal.limit and not goal.budgeted:
+        goal = replace(goal, floor=0.0)  # the run would leave it out
+    return pilot.forecaster(goal) if pilot.forecaster else forecast(options.method, goal, moments)
+
+
+def _cost(options: Options, pilot: Pilot, scale: float, forecast: Forecast) -> Cost:
+    n_samples, status = forecast.n_samples * pilot.weight, "met" if forecast.met else "budget"
+    if not options.goal.budgeted and n_samples > options.goal.limit:
         status = "refused"
-    if size >= UNREACHABLE:
+    if forecast.n_samples >= UNREACHABLE:
         return Cost(scale, None, None, status)
-    return Cost(scale, n_samples, n_samples / pilot.rate + n_stages * pilot.latency, status)
+    busy = forecast.thread_seconds
+    seconds = n_samples / pilot.rate if busy is None else busy / pilot.threads
+    return Cost(scale, n_samples, seconds + forecast.n_stages * pilot.latency, status)
 
 
 def _assumed_moments(method: Method, pilot: Pilot) -> tuple[Moments, tuple[str, ...]]:
@@ -123,17 +135,11 @@ def _assumed_moments(method: Method, pilot: Pilot) -> tuple[Moments, tuple[str, 
         abs(moments.mean) < 5 * noise
     )
     if np.any(vague):
-        note = f"The pilot can hardly tell the mean{which_outputs(vague)} from 0, so a relative "
+        which = which_outputs(vague, pilot.goal.names)
+        note = f"The pilot can hardly tell the mean{which} from 0, so a relative "
         return moments, (f"{note}tolerance may cost far more. {longer}",)
     if np.any(constant := moments.spread == 0) and not method.sequential:
-        note = f"The pilot's samples{which_outputs(constant)} are identical. If it missed a rare "
+        which = which_outputs(constant, pilot.goal.names)
+        note = f"The pilot's samples{which} are identical. If it missed a rare "
         return moments, (f"{note}event, plan with dmc.RareEvent(). {longer}",)
     return moments, ()
-
-
-def _kurtosis_doubts(method: Method, pilot: Pilot) -> tuple[str, ...]:
-    if isinstance(method, TwoStage):
-        return kurtosis_doubts(pilot.moments, method.resolve(pilot.goal.alpha).kurtosis, "TwoStage")
-    if isinstance(method, Rounds):
-        return kurtosis_doubts(pilot.moments, method.kurtosis, "Rounds")
-    return ()

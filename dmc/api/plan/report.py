@@ -36,7 +36,8 @@ class Plan:
     bounds
         Published bounds on the number of samples. For a kurtosis method at an absolute tolerance,
         `TwoStage` stays within "two_stage_best" with probability 1 − alpha at "best_n_sigma" and
-        "best_inflation", and within "two_stage" at the settings given. For `RareEvent`, the mean
+        "best_inflation", and within "two_stage" at the settings given; "normal_exact" is what
+        Student's interval needs if the samples are known to be normal. For `RareEvent`, the mean
         cost is below "rare_event_upper", and no rule's is below "rare_event_lower".
     rate, threads
         Samples a second, on that many threads.
@@ -44,6 +45,8 @@ class Plan:
         What the pilot saw.
     warnings
         Why the forecast may be far off.
+    notes
+        What sets the cost, if the tolerance does not, and what would lower it.
     """
 
     n_samples: int | None
@@ -60,6 +63,7 @@ class Plan:
     warnings: tuple[str, ...]
     method: str
     name: str
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON."""
@@ -93,11 +97,14 @@ class Plan:
         pilot = f"pilot: {self.pilot_samples:,} samples, {self.rate:.3g} a second"
         if isinstance(self.mean, float):
             pilot += f"; mean {self.mean:.4g}, std {self.std:.3g}, kurtosis {self.kurtosis:.3g}"
-        return [pilot, *self._bounds(), *(f"warning: {text}" for text in self.warnings)]
+        notes = (f"note: {text}" for text in self.notes)
+        return [pilot, *self._bounds(), *notes, *(f"warning: {text}" for text in self.warnings)]
 
     def _bounds(self) -> list[str]:
         counts = {name: format_count(int(value)) for name, value in self.bounds.items()}
         lines = []
+        if "normal_exact" in counts:
+            lines.append(f"were the samples known to be normal: {counts['normal_exact']} samples")
         if "two_stage" in counts:
             lines.append(f"published bound: at most {counts['two_stage']} samples")
         if "two_stage_best" in counts:

@@ -3,6 +3,7 @@
 import importlib.util
 import operator
 from collections.abc import Mapping
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,11 +51,19 @@ def plot(
         return sweeps.draw(cells, ax or _new_axes())
     if isinstance(result, Estimate):
         _check_output(output, np.size(result.value))
-        return stages.draw(result, output, ax or _new_axes())
+        return (_picture_of_details(result) or stages).draw(result, output, ax or _new_axes())
     raise SettingTypeError(
         f"Cannot plot this {type(result).__name__}. Pass an Estimate, or a sweep's Dataset with "
         "all its variables."
     )
+
+
+def _picture_of_details(result: Estimate) -> ModuleType | None:
+    """A topic of the result's details has a picture if a file here bears its name."""
+    for topic in result.details:
+        if importlib.util.find_spec(name := f"{__package__}.{topic}"):
+            return importlib.import_module(name)
+    return None
 
 
 def check_matplotlib() -> None:

@@ -1,15 +1,12 @@
 """What became of each cell of a sweep, and how to sum that up."""
 
-import re
-
 import numpy as np
 
 from dmc.api.sweep.layout import PER_OUTPUT, Layout
 from dmc.api.sweep.values import storable
-from dmc.errors import Error, SampleError, SamplerError
+from dmc.errors import Error
 from dmc.result import Estimate
 
-_FRAMES = re.compile(r'.*\n  File "[^\n]*\n(?: [^\n]*\n)*', re.DOTALL)
 _NOT_BEGUN = {
     "interrupted": "The sweep was interrupted before this cell began.",
     "budget": "The time ran out before this cell began. Raise max_seconds.",
@@ -57,7 +54,7 @@ class Outcomes:
         self.status[not_begun], self.message[not_begun] = status, _NOT_BEGUN[status]
         if self._first_failure and (self.status == "failed").all():
             position, error = self._first_failure
-            raise type(error)(f"Every cell failed. At {self.layout.describe(position)}: {error}")
+            raise error.reworded(f"Every cell failed. At {self.layout.describe(position)}: ")
 
     def warnings(self) -> list[str]:
         """At most two: one for the cells that failed, one for those with warnings of their own."""
@@ -80,15 +77,6 @@ class Outcomes:
 
     def _fail(self, position: int, error: Error) -> None:
         self.status[position] = "failed"
-        self.message[position] = storable(_cause(error))
+        self.message[position] = storable(error.cause)
         if self._first_failure is None or position < self._first_failure[0]:
             self._first_failure = position, error
-
-
-def _cause(error: Error) -> str:
-    """The error without its traceback and its recipe for drawing the batch again."""
-    text = str(error)
-    if isinstance(error, SampleError | SamplerError):
-        text = re.split(r"\n\nTo \w+ that batch again", text)[0]
-    frames = _FRAMES.match(text)
-    return text[frames.end() :] if frames else text

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dmc import errors
-from dmc.api.options import Options, options_from
+from dmc.api.options import Options, checked_options
 from dmc.api.run import how_to_resume, run
 from dmc.api.sources import source_for
 from dmc.api.sweep.dataset import to_dataset
@@ -17,6 +17,7 @@ from dmc.api.sweep.outcomes import Outcomes
 from dmc.api.sweep.values import label, stream_key
 from dmc.engine.job import Job, Point
 from dmc.result import to_plain
+from dmc.settings import flag
 from dmc.sources.sampler import Sampler, Source
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def sweep(
     >>> result["value"].values.round(1)
     array([0.2, 0.5])
     """
-    checked = options_from(options)
+    checked = checked_options(**options)
     source = source_for(sampler, checked, domain, points)
     dataset, notes = sweep_cells(
         source,
@@ -103,25 +104,23 @@ def sweep_cells(
 ) -> tuple[xarray.Dataset, list[str]]:
     """The result and its warnings. `fixed` has the keywords that all cells share."""
     check_keywords(source, layout, fixed)
-    flags = {"simultaneous": simultaneous, "common_random_numbers": common_random_numbers}
-    for name, flag in flags.items():
-        if flag not in (True, False):
-            raise errors.SettingTypeError(f"{name} must be True or False, not {flag!r}.")
-    job = replace(options.job(source), common_random_numbers=bool(common_random_numbers))
-    settings = _settings(job, bool(simultaneous), fixed)
+    simultaneous = flag("simultaneous", simultaneous)
+    common = flag("common_random_numbers", common_random_numbers)
+    job = replace(options.job(source), common_random_numbers=common)
+    settings = _settings(job, simultaneous, fixed)
     if simultaneous:  # the union bound, which holds however the cells depend on each other
         job = replace(job, goal=replace(job.goal, alpha=job.goal.alpha / len(layout)))
-    cells = ({**fixed, **cell} for cell in layout)
+
+    def points() -> Iterator[Point]:
+        return (Point(stream_key({**fixed, **cell}), {**fixed, **cell}) for cell in layout)
+
     outcomes = Outcomes(layout)
     coordinator = run(
         job,
-        (Point(stream_key(cell), cell) for cell in cells),
+        points,
         len(layout),
         outcomes.add,
-        client=options.client,
-        progress=options.progress,
-        checkpoint=options.checkpoint,
-        seeded=options.rng is not None,
+        options,
         parameters=fixed,
         axes={name: [label(value) for value in values] for name, values in layout.axes.items()},
     )
@@ -137,6 +136,7 @@ def check_keywords(source: Source, layout: Layout, fixed: Mapping[str, Any]) -> 
         if name in layout.parameters:
             raise errors.SettingError(f"{name!r} is both swept and fixed. Keep one of the two.")
     source.check({**fixed, **next(iter(layout))})
+    layout.check_types(source.keywords().types)
 
 
 def _settings(job: Job, simultaneous: bool, fixed: Mapping[str, Any]) -> dict[str, Any]:

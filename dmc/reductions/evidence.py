@@ -1,0 +1,123 @@
+"""What every block keeps for the checks in dmc/rules/checks, whatever its stage's reduction."""
+
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dmc.reductions.moments import Moments
+from dmc.reductions.reduction import Record
+from dmc.values import Samples
+
+WATCHED = "watched"  # the key in `side` of what a reduction asks to have watched
+
+_MOST_PAIRS, _LEAST_PAIRS, _MOST_SIGNS = 512, 8, 1 << 13
+_MOST_MARKED, _LEAST_MARKED, _MOST_MARKS = 1 << 14, 256, 1 << 18
+
+
+class Evidence(NamedTuple):
+    # For each length of block, the moments of those blocks' means.
+    block_means: Mapping[int, Moments] = {}
+    # For each number of pairs, the sums of what `signs_of` gave for the blocks' first batches.
+    signs: Mapping[int, np.ndarray] = {}
+    # What `marks_of` gave for a block whose sibling in the tree has not come in yet.
+    marks: np.ndarray | None = None
+    # For each length of batch, what `_overlap` made of two siblings' marks.
+    overlaps: Mapping[int, np.ndarray] = {}
+    # The moments of columns that a source gives beside its samples, such as controls.
+    side: Mapping[str, Moments] = {}
+    ignores_rng: bool = False  # samples varied although their stream was untouched
+    unrepeatable: bool = False  # a block that was drawn again came out otherwise
+
+    def merge(self, other: "Evidence") -> "Evidence":
+        overlaps, marks = {**other.overlaps, **self.overlaps}, other.marks
+        if self.marks is not None and marks is not None and self.marks.shape == marks.shape:
+            overlaps[marks.shape[1]], marks = _overlap(self.marks, marks), None
+        elif marks is None:
+            marks = self.marks
+        return Evidence(
+            merged(self.block_means, other.block_means, Moments.merge),
+            merged(self.signs, other.signs, operator.add),
+            marks,
+            overlaps,
+            merged(self.side, other.side, Moments.merge),
+            self.ignores_rng or other.ignores_rng,
+            self.unrepeatable or other.unrepeatable,
+        )
+
+    def to_record(self) -> Record:
+        kept = {name: v for name, v in self._asdict().items() if v is not None and v is not False}
+        return kept | {name: [*map(list, kept[name].items())] for name in _MAPPINGS}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Evidence":
+        fields: dict[str, Any] = record | {name: dict(record.get(name, ())) for name in _MAPPINGS}
+        for name in ("block_means", "side"):
+            fields[name] = {key: Moments(*row) for key, row in fields[name].items()}
+        return cls(**fields)
+
+
+_MAPPINGS = ("block_means", "signs", "overlaps", "side")
+_K = TypeVar("_K")
+_V = TypeVar("_V")
+
+
+def merged(
+    left: Mapping[_K, _V], right: Mapping[_K, _V], merge: Callable[[_V, _V], _V]
+) -> Mapping[_K, _V]:
+    if not (left and right):
+        return left or right
+    both = dict(left)
+    for key, value in right.items():
+        both[key] = merge(both[key], value) if key in both else value
+    return both
+
+
+def block_mean(moments: Moments) -> Mapping[int, Moments]:
+    zero = 0 * moments.spread
+    return {moments.n: Moments(1, moments.mean, zero, zero, zero)}
+
+
+def signs_of(samples: Samples) -> Mapping[int, np.ndarray]:
+    """For m fixed pairs of positions: whether the first is the larger, and whether the smaller.
+
+    Of independent samples either is as likely, whatever their law. The shape is (2, m[, outputs]).
+    """
+    outputs = samples.size // len(samples)
+    most = min(len(samples) // 2, _MOST_PAIRS, max(_MOST_SIGNS // outputs, _LEAST_PAIRS))
+    if most < _LEAST_PAIRS:
+        return {}
+    pairs = 1 << most.bit_length() - 1
+    head = samples if samples.ndim == 1 else samples[:, : _MOST_SIGNS // _LEAST_PAIRS]
+    first, second = head[:pairs], head[pairs : 2 * pairs]
+    return {pairs: np.array((first > second, first < second), dtype=np.int32)}
+
+
+def marks_of(samples: Samples) -> np.ndarray | None:
+    """For each output and position, how extreme the sample is within its batch.
+
+    A mark of j says that it lies above j of the thresholds that `_levels` sets, and a mark of −j
+    that it lies below j of those at the other end. Ties with a threshold are not beyond it.
+    """
+    n = min(len(samples), _MOST_MARKED)
+    if n < _LEAST_MARKED:
+        return None
+    rows = np.ascontiguousarray(samples[:n].reshape(n, -1).T[: _MOST_MARKS // n], dtype=float)
+    ordered, levels = np.sort(rows), _levels(n)
+    above = rows > ordered[:, n - 1 - levels].T[:, :, None]
+    below = rows < ordered[:, levels].T[:, :, None]
+    return np.add.reduce(above.view(np.int8) - below.view(np.int8), dtype=np.int8)
+
+
+def _levels(n: int) -> np.ndarray:
+    """How many of n samples lie beyond each threshold: an eighth, a 32nd, and so on down to 4."""
+    return n >> np.arange(3, n.bit_length() - 2, 2)
+
+
+def _overlap(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each threshold and output: the positions marked on the left, on the right and on both."""
+    steps = np.arange(1, len(_levels(left.shape[1])) + 1, dtype=np.int8)[:, None, None]
+    ours, theirs = (np.concatenate([marks >= steps, marks <= -steps]) for marks in (left, right))
+    packed = np.packbits([ours, theirs, ours & theirs], axis=-1)
+    return np.bitwise_count(packed).sum(axis=-1, dtype=np.int32)
