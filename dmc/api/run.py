@@ -1,16 +1,19 @@
-"""One run from end to end: where it executes, who watches it, and how Ctrl-C stops it."""
+"""One run from end to end: where it executes, who watches it, and how a signal stops it."""
 
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import secrets
 import signal
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from dmc import errors
 from dmc.api.options import Options
+from dmc.api.signals import interrupted_by, stopping
 from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.client import client_in_use
 from dmc.engine import config
@@ -42,7 +45,7 @@ def run(
 ) -> Coordinator:
     """Drive every point's rule and give each result to `sink`. A sweep passes its `axes`.
 
-    After Ctrl-C or the time budget's end, points that had not begun get no result.
+    After a signal or the time budget's end, points that had not begun get no result.
 
     A checkpoint must have been made with the same `parameters`, those that no point's key tells
     of. Unless the user gave a seed, the job takes the checkpoint's seed: see the returned `job`.
@@ -54,7 +57,15 @@ def run(
         reporter.add(position, result)
         sink(position, result)
 
-    with contextlib.ExitStack() as stack:
+    coordinator: Coordinator | None = None
+
+    def ask_to_stop(number: int) -> None:
+        if coordinator is None:  # There is nothing to save yet, and starting may take long.
+            raise Interrupted("", signal=number)
+        coordinator.interrupt(number)
+
+    # The signals are ours until after the last save.
+    with stopping(ask_to_stop), contextlib.ExitStack() as stack:
         try:
             keeping = _keeping(options, job, points(), parameters, axes is not None)
             keeper = stack.enter_context(keeping)
@@ -63,22 +74,30 @@ def run(
             client = stack.enter_context(client_in_use(options.client))
             executor = stack.enter_context(_executor(job, client, run_id))
             observe = stack.enter_context(observing(options.progress, client))
-        except KeyboardInterrupt:
-            raise Interrupted("Interrupted before the first sample.") from None
-        coordinator = Coordinator(job, points(), n_points, executor, report, keeper=keeper)
+            coordinator = Coordinator(job, points(), n_points, executor, report, keeper=keeper)
+        except KeyboardInterrupt as stop:
+            raise interrupted_by(_signal_of(stop), " before the first sample.") from None
         try:
-            with _deferred_interrupt(coordinator):
-                coordinator.run(lambda: observe(reporter.snapshot(coordinator)))
+            coordinator.run(lambda: observe(reporter.snapshot(coordinator)))
         except ClusterError as error:
             raise error.reworded(after=f" {how_to_resume(options.checkpoint)}") from error.__cause__
         try:
-            executor.close()  # first, or its message to the scheduler would wait behind the report
+            executor.close()  # Its message to the scheduler must not wait behind the report.
             observe(reporter.snapshot(coordinator, over=True))
-        except KeyboardInterrupt:
-            coordinator.interrupted = True
+            # A batch system's signal ends the workers too, which is no news.
+            if client is not None and coordinator.signal in (None, signal.SIGINT):
+                _warn_of(executor.deaths())
+        except KeyboardInterrupt as stop:
+            coordinator.interrupt(_signal_of(stop))
         if keeper and coordinator.interrupted:
-            keeper.is_worth_keeping = True  # even with no sample: the user has been shown its seed
+            keeper.is_worth_keeping = True  # Even with no sample, the user has been shown its seed.
     return coordinator
+
+
+def interruption(coordinator: Coordinator, options: Options, result: Any) -> Interrupted:
+    """The exception that carries the partial result of an interrupted run."""
+    number = coordinator.signal or signal.SIGINT
+    return interrupted_by(number, f". {how_to_resume(options.checkpoint)}", result)
 
 
 def how_to_resume(checkpoint: Checkpoint | None) -> str:
@@ -117,20 +136,14 @@ def _executor(job: Job, client: Client | None, run_id: str) -> contextlib.closin
     return contextlib.closing(executor)
 
 
-@contextlib.contextmanager
-def _deferred_interrupt(coordinator: Coordinator) -> Iterator[None]:
-    """Make Ctrl-C ask the coordinator to stop. A second one raises at once, as usual."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
+def _signal_of(stop: KeyboardInterrupt) -> int:
+    return getattr(stop, "signal", signal.SIGINT)
 
-    def ask_to_stop(*_: object) -> None:
-        coordinator.interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    signal.signal(signal.SIGINT, ask_to_stop)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+def _warn_of(deaths: ClusterError | None) -> None:
+    """The warning is not put into the result, which must be the same whatever the cluster did."""
+    if deaths is not None:
+        try:
+            warnings.warn(str(deaths), errors.Warning, stacklevel=2)
+        except errors.Warning:  # Not even `-W error` may cost the user a finished result.
+            logging.getLogger("dmc").warning("%s", deaths)

@@ -1,6 +1,7 @@
 """Runs tasks on a Dask cluster, and submits again those that the cluster loses."""
 
 import asyncio
+import contextlib
 import hashlib
 import itertools
 import operator
@@ -16,12 +17,15 @@ from typing import Any, NamedTuple
 from dask.task_spec import Task as DaskTask
 from distributed import Client, Future, KilledWorker
 
+from dmc import kernels
 from dmc.cluster import remote
+from dmc.cluster.futures import deliver, deliver_alone, withdraw
+from dmc.cluster.holdups import Holdups
 from dmc.cluster.preflight import check_cluster
 from dmc.cluster.shipping.packing import pack
 from dmc.cluster.watch import ClusterWatch, in_loop
 from dmc.engine import config
-from dmc.engine.executor import Capacity, Finished, Task, drain
+from dmc.engine.executor import Capacity, Finished, Stall, Task, Worker, drain
 from dmc.engine.job import Job
 from dmc.errors import ClusterError
 
@@ -30,7 +34,6 @@ from dmc.errors import ClusterError
 _INLINE_BYTES = 100_000
 _SUSPICIOUS_DEATHS = 4  # Dask's default; a cluster that gives up sooner proves nothing by that
 _CLOSING_SECONDS = 0.8  # after these, the clean-up goes on in the background
-_POLLS = (0.001,) * 12 + (0.005,) * 8 + (0.05,) * 20 + (1.0,) * 30
 
 
 class _Attempt(NamedTuple):
@@ -46,36 +49,43 @@ class DaskExecutor:
         workers = check_cluster(client)
         self._client, self._run_id = client, run_id
         self._name = _key_text(job.name)
-        self._tune_allocator = config.tune_allocator()
+        self._switches = config.tune_allocator(), kernels.wanted()
         self._packed = pack(job.source)
         self._digest = hashlib.sha256(self._packed).hexdigest()
         self._held: Future | None = None
         self._serials = itertools.count()
-        self._attempts: dict[int, _Attempt] = {}
+        self._attempts: dict[int, _Attempt] = {}  # The key is the serial in Dask's key.
+        self._serial_of: dict[int, int] = {}  # The key is the task's number.
+        self._avoided: set[str] = set()
+        self._states: dict[str, dict[str, Any]] = {}
         self._spent: list[Future] = []
         self._last_released: list[Any] = []
         self._arrivals: queue.SimpleQueue[tuple[int, Any] | BaseException] = queue.SimpleQueue()
-        self._watcher = ClusterWatch(client, workers)
+        self._watcher = ClusterWatch(client, run_id, workers)
+        self._holdups = Holdups(client, self._watcher)
 
     def capacity(self) -> Capacity:
         return self._watcher.capacity
 
     def submit(self, tasks: list[Task], deaths: int = 0) -> None:
-        """In one message: a client sends at most one every 10 ms, and each costs the scheduler."""
+        """They go in one message: a client sends at most one every 10 ms."""
         self._watcher.check_scheduler()
         call, function = _by_name(remote.draw)
-        shared = (function, self._digest, self._source(), self._tune_allocator)
+        shared = (function, self._digest, self._source(), *self._switches)
+        keys = [self._new_key(task.label) for task in tasks]
         futures = self._client.map(
             call,
             *([argument] * len(tasks) for argument in shared),
             [pickle.dumps(task) for task in tasks],
-            key=[self._new_key(task.label) for task in tasks],
+            key=keys,
             pure=False,
             fifo_timeout="0ms",
+            **self._placement(),
         )
-        for task, future in zip(tasks, futures, strict=True):
-            self._attempts[task.number] = _Attempt(task, future, deaths)
-            in_loop(self._client, self._watch(task.number, future))
+        for task, (_, serial), future in zip(tasks, keys, futures, strict=True):
+            self._attempts[serial] = _Attempt(task, future, deaths)
+            self._serial_of[task.number] = serial
+            in_loop(self._client, deliver(future, self._receiver(serial)))
         self._release()
 
     def collect(self, timeout: float) -> list[Finished]:
@@ -83,7 +93,42 @@ class DaskExecutor:
         if not arrivals:
             self._release()
             self._watcher.check_scheduler()
+        self._watcher.deaths.log_if_due()
         return [finished for arrival in arrivals if (finished := self._finish(*arrival))]
+
+    def workers(self) -> list[Worker]:
+        before, self._states = self._states, self._watcher.workers
+        if self._states is not before:
+            self._fetch_late_results(before)
+        return [self._worker(address, state) for address, state in self._states.items()]
+
+    def holdup(self, worker: str) -> Stall | None:
+        return self._holdups.of(worker)
+
+    def cancel(self, number: int) -> None:
+        if attempt := self._attempts.pop(self._serial_of.pop(number, -1), None):
+            in_loop(self._client, withdraw(self._client, [attempt.future], []))
+
+    def avoid(self, workers: set[str]) -> None:
+        if workers - self._avoided and self._held is not None:
+            self._spent.append(self._held)  # Its only copy may be on a worker that is silent.
+            self._held = None
+        self._avoided = workers
+        if not workers:
+            self._holdups.end_spare()
+
+    def dismiss(self, worker: str, number: int, patience: float) -> None:
+        self._holdups.replace_if_stuck(worker, self._serial_of.get(number, -1), patience)
+
+    def add_spare(self, worker: str) -> None:
+        self._holdups.add_spare(worker)
+
+    def deaths(self) -> ClusterError | None:
+        """An account of the workers that have died in this run, if any has."""
+        if self._watcher.connected:
+            with contextlib.suppress(OSError):
+                in_loop(self._client, self._watcher.ask()).result(_CLOSING_SECONDS)
+        return self._watcher.deaths.account()
 
     def close(self) -> None:
         """Leave none of the run's tasks on the scheduler."""
@@ -94,17 +139,43 @@ class DaskExecutor:
         released, self._last_released, self._held = self._last_released, [], None
         self._attempts.clear()
         if (futures or released) and self._watcher.connected:
-            wait([in_loop(self._client, self._withdraw(futures, released))], _CLOSING_SECONDS)
+            withdrawing = in_loop(self._client, withdraw(self._client, futures, released))
+            wait([withdrawing], _CLOSING_SECONDS)
+        self._holdups.end_spare()
+
+    def _worker(self, address: str, state: dict[str, Any]) -> Worker:
+        held = (self._attempts.get(serial) for serial in (*state["done"], *state["waiting"]))
+        numbers = [attempt.task.number for attempt in held if attempt]
+        troubles = state["is_paused"], bool(state["silence"])
+        return Worker(address, state["threads"], numbers, state["others"], *troubles)
+
+    def _fetch_late_results(self, before: dict[str, dict[str, Any]]) -> None:
+        for address in before.keys() & self._states.keys():
+            state = self._states[address]
+            for serial in self._attempts.keys() & before[address]["done"] & {*state["done"]}:
+                if not state["silence"]:
+                    future, put = self._attempts[serial].future, self._receiver(serial)
+                    in_loop(self._client, deliver_alone(self._client, future, put))
+
+    def _placement(self) -> dict[str, Any]:
+        allowed = self._avoided and self._watcher.workers.keys() - self._avoided
+        return {"workers": sorted(allowed), "allow_other_workers": True} if allowed else {}
+
+    def _receiver(self, serial: int) -> Callable[[Any], None]:
+        return lambda outcome: self._arrivals.put((serial, outcome))
 
     def _release(self) -> None:
-        """With the next tasks, or in a lull: a message of its own would hold up the next one."""
+        """This waits for the next tasks or a lull, as its own message would hold up theirs."""
         for future in self._spent:
             future.release()
             self._last_released = [future.key]
         self._spent.clear()
 
-    def _finish(self, number: int, outcome: Any) -> Finished | None:
-        task, future, deaths = self._attempts.pop(number)
+    def _finish(self, serial: int, outcome: Any) -> Finished | None:
+        if serial not in self._attempts:  # It was cancelled, or has been fetched twice.
+            return None
+        task, future, deaths = self._attempts.pop(serial)
+        del self._serial_of[task.number]
         self._spent.append(future)
         if isinstance(outcome, bytes):
             return pickle.loads(outcome)
@@ -114,7 +185,7 @@ class DaskExecutor:
         if isinstance(outcome, KilledWorker):
             deaths += outcome.allowed_failures + 1
             if deaths >= _SUSPICIOUS_DEATHS:
-                return number, None
+                return task.number, self.deaths() or ClusterError("")
         # None comes from a task that a worker gave up; a restart of the cluster cancels them all.
         elif not isinstance(outcome, CancelledError | asyncio.CancelledError | None):
             check_cluster(self._client)
@@ -128,36 +199,13 @@ class DaskExecutor:
         if self._held is None or self._held.status in ("error", "cancelled"):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                key = self._new_key("sampler")
-                self._held = self._client.submit(*_by_name(remote.hold), self._packed, key=key)
+                options = {"key": self._new_key("sampler"), **self._placement()}
+                self._held = self._client.submit(*_by_name(remote.hold), self._packed, **options)
         return self._held
 
     def _new_key(self, label: str) -> tuple[str, int]:
         # Dask groups its progress bars by what stands before the dash.
         return f"dmc_{self._name}_{_key_text(label)}-{self._run_id}", next(self._serials)
-
-    async def _watch(self, number: int, future: Future) -> None:
-        try:
-            self._arrivals.put((number, await future))
-        except BaseException as error:
-            self._arrivals.put((number, error))
-
-    async def _withdraw(self, futures: list[Future], released: list[Any]) -> None:
-        keys = [future.key for future in futures if not future.cancelled()]
-        try:
-            # The scheduler builds tasks in the background: a cancellation could overtake them.
-            await self._until_known(keys, True)
-        finally:
-            await self._client.cancel(futures, asynchronous=True)
-        await self._until_known(keys + released, False)
-
-    async def _until_known(self, keys: list[Any], known: bool) -> None:
-        for pause in _POLLS:
-            if not keys:
-                return
-            states = await self._client.scheduler.get_task_status(keys=keys)
-            keys = [key for key in keys if (states[key] is not None) != known]
-            await asyncio.sleep(pause if keys else 0)
 
 
 def _by_name(function: Callable[..., Any]) -> tuple[Any, Any]:

@@ -35,7 +35,9 @@ class SupervisedCluster(SpecCluster):
             "dashboard_address": f"127.0.0.1:{int(dashboard_port or 0)}",
         }
         worker = {"nthreads": 1, "start_seconds": start_seconds}
-        with warnings.catch_warnings(), dask.config.set(CALM):
+        # After five minutes of silence Dask would drop a worker, even one that is only slow.
+        patient = {"distributed.scheduler.worker-ttl": None}
+        with warnings.catch_warnings(), dask.config.set(CALM | patient):
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             super().__init__(
                 scheduler={"cls": Scheduler, "options": scheduler},

@@ -1,16 +1,11 @@
-"""The parent's handle on one local worker, which starts it, replaces it and ends it.
-
-Dask's nanny starts workers through `multiprocessing`, which runs the user's script again in each,
-shares the terminal's Ctrl-C with them and changes the parent's environment. A plain subprocess
-does none of that.
-"""
+"""The parent's handle on one local worker, which starts it, replaces it and ends it."""
 
 import asyncio
 import contextlib
 import json
 import logging
 import os
-import pkgutil
+import secrets
 import shutil
 import signal
 import subprocess
@@ -18,22 +13,31 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
-import cloudpickle
 import dask
 from distributed.deploy.spec import ProcessInterface
 
 from dmc.cluster import local_worker
+from dmc.cluster.local_launch import launch
+from dmc.cluster.local_stacks import samplers_stack_in
 from dmc.errors import ClusterError
-from dmc.sources.scanning import Place, place_of
 
 _POLL_SECONDS = 0.1
 _TIDYING_SECONDS = 5
+_DUMPING_SECONDS = 0.3
 _LONGEST_PAUSE = 30  # This many seconds at most pass between attempts to replace a worker.
-_ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS", "NUMBA", "NUMEXPR")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
+
+
+class Ending(NamedTuple):
+    status: int | None  # It is -n for the signal n, and None if it is not known.
+    stack: str = ""
+    was_stuck: bool = False
+
+
+# The workers that this process has started, by their addresses: those alive, and those ended.
+serving: dict[str, "WorkerProcess"] = {}
+endings: dict[str, Ending] = {}
 
 
 class WorkerProcess(ProcessInterface):
@@ -49,7 +53,10 @@ class WorkerProcess(ProcessInterface):
         self._guard: subprocess.Popen[bytes] | None = None
         self._supervisor: asyncio.Task[None] | None = None
         self._folder: Path | None = None
+        self._address = ""
         self._pid: int | None = None
+        self._messages: IO[bytes] | None = None
+        self._ending: Ending | None = None
 
     async def start(self) -> None:
         # Not waiting for the process lets a cluster that is still starting close at once.
@@ -61,6 +68,26 @@ class WorkerProcess(ProcessInterface):
             self._supervisor.cancel()
         await self._end()
         await super().close()
+
+    def spare(self) -> "WorkerProcess":
+        """Another worker for the same scheduler, which the caller must start and close."""
+        scheduler, name = str(self._options["scheduler_ip"]), f"spare-{secrets.token_hex(2)}"
+        return WorkerProcess(scheduler, name, 1, self._start_seconds)
+
+    async def stack(self) -> str | None:
+        """The sampler's stack: empty if the worker cannot say, and None if it runs no sampler."""
+        if self._pid is None or local_worker.STACK_SIGNAL is None:
+            return ""
+        self._read_messages()
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(self._pid, local_worker.STACK_SIGNAL)
+        await asyncio.sleep(_DUMPING_SECONDS)
+        return samplers_stack_in(dump) if (dump := self._read_messages()) else ""
+
+    def end_as_stuck(self, address: str, stack: str) -> None:
+        """Have the worker ended and replaced, unless that has happened already."""
+        if serving.get(address) is self:
+            self._ending = Ending(None, stack, was_stuck=True)
 
     async def _supervise(self) -> None:
         pause = _POLL_SECONDS
@@ -76,8 +103,11 @@ class WorkerProcess(ProcessInterface):
                 await asyncio.sleep(pause)
                 continue
             self.has_joined, pause = True, _POLL_SECONDS
-            while self._guard is not None and self._guard.poll() is None:
+            while self._ending is None:
                 await asyncio.sleep(_POLL_SECONDS)
+                if self._guard is not None and (status := self._guard.poll()) is not None:
+                    status = 128 - status if 128 < status < 128 + signal.NSIG else status
+                    self._ending = Ending(status, samplers_stack_in(self._read_messages()) or "")
             await self._end()
 
     async def _spawn(self) -> None:
@@ -85,28 +115,33 @@ class WorkerProcess(ProcessInterface):
         try:
             temporary = dask.config.get("temporary-directory")
             self._folder = folder = Path(tempfile.mkdtemp(prefix="dmc-", dir=temporary))
-            with tempfile.TemporaryFile(dir=temporary) as messages:
-                self._guard = _launch(folder, self._options, messages)
-                joined = await self._await_joining(self._guard, folder, messages)
+            self._messages = tempfile.TemporaryFile("a+b", 0, dir=temporary)  # noqa: SIM115
+            self._guard = launch(folder, self._options, self._messages)
+            joined = await self._await_joining(self._guard, folder)
         except OSError as error:
             raise ClusterError(f"A local worker cannot be started: {error}.") from None
-        self.address, self._pid = joined["address"], joined["pid"]
+        self._address, self._pid = joined["address"], joined["pid"]
+        serving[self._address] = self
+        endings.pop(self._address, None)
 
-    async def _await_joining(
-        self, guard: "subprocess.Popen[bytes]", folder: Path, messages: IO[bytes]
-    ) -> dict[str, Any]:
+    async def _await_joining(self, guard: "subprocess.Popen[bytes]", folder: Path) -> Any:
         deadline = time.monotonic() + self._start_seconds
         while guard.poll() is None:
             with contextlib.suppress(FileNotFoundError):
                 return json.loads((folder / local_worker.JOINED_FILE).read_bytes())
             if time.monotonic() > deadline:
                 wait = f"{self._start_seconds:.3g} s (DASK_DMC__START_TIMEOUT allows more)"
-                raise _start_failure(f"did not start within {wait}", messages)
+                raise _start_failure(f"did not start within {wait}", self._read_messages())
             await asyncio.sleep(0.02)
-        raise _start_failure(f"ended as it started, with status {guard.returncode}", messages)
+        raise _start_failure(
+            f"ended as it started, with status {guard.returncode}", self._read_messages()
+        )
 
     async def _end(self) -> None:
         """End the worker at once: it holds nothing worth saving."""
+        if serving.get(self._address) is self:
+            endings[self._address] = self._ending or Ending(0)
+            del serving[self._address]
         guard, deadline = self._guard, time.monotonic() + _TIDYING_SECONDS
         if guard is not None:
             assert guard.stdin is not None
@@ -122,48 +157,22 @@ class WorkerProcess(ProcessInterface):
             guard.wait()
         if self._folder is not None:
             shutil.rmtree(self._folder, ignore_errors=True)
-        self._guard = self._folder = self._pid = None
+        if self._messages is not None:
+            self._messages.close()
+        self._guard = self._folder = self._pid = self._messages = self._ending = None
+
+    def _read_messages(self) -> str:
+        """What the worker has written for us since the last reading."""
+        if self._messages is None:
+            return ""
+        self._messages.seek(0)
+        text = self._messages.read().decode(errors="replace")
+        self._messages.truncate(0)
+        return text
 
 
-def _launch(
-    folder: Path, options: dict[str, Any], messages: IO[bytes]
-) -> "subprocess.Popen[bytes]":
-    # The default client sets "scheduler", which would send a sampler's own Dask work to the client.
-    config = {key: value for key, value in dask.config.config.items() if key != "scheduler"}
-    (folder / local_worker.SETTINGS_FILE).write_bytes(cloudpickle.dumps((config, options)))
-    guard = [sys.executable, "-P", str(Path(__file__).with_name("local_guard.py")), str(folder)]
-    path = os.pathsep.join(sorted(map(os.path.abspath, sys.path), key=_hides_a_module))
-    return subprocess.Popen(
-        [*guard, sys.executable, "-P", "-m", local_worker.__name__, str(folder)],
-        env={"PYTHONHASHSEED": "6640", **_ONE_THREAD, **os.environ, "PYTHONPATH": path},
-        bufsize=0,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL if sys.__stderr__ is None else 2,
-        stderr=messages,
-        start_new_session=True,
-    )
-
-
-def _hides_a_module(folder: str) -> bool:
-    """Whether the folder holds, say, a `random.py` that is not the library's.
-
-    A folder that joined `sys.path` late does no harm here, but a new process must search it last.
-    """
-    if place_of("", folder) is not Place.LOOSE:
-        return False
-    for module in pkgutil.iter_modules([folder]):
-        file = getattr(sys.modules.get(module.name), "__file__", None)
-        if file is None or module.name == "__main__":
-            if module.name in sys.stdlib_module_names:
-                return True
-        elif Path(folder) not in Path(file).parents[:2]:
-            return True
-    return False
-
-
-def _start_failure(what: str, messages: IO[bytes]) -> ClusterError:
-    messages.seek(0)
-    said = messages.read()[-3000:].decode(errors="replace").strip()
+def _start_failure(what: str, messages: str) -> ClusterError:
+    said = messages[-3000:].strip()
     advice = f"Check that `{sys.executable} -c 'import dmc, distributed'` works."
     cause = f"A local worker {what}. {advice}"
     return ClusterError(f"{cause} The worker said:\n\n{said}" if said else cause, cause=cause)

@@ -1,6 +1,7 @@
 """The main program of a local worker. It talks to its parent through files in its folder."""
 
 import asyncio
+import faulthandler
 import json
 import logging
 import os
@@ -15,6 +16,8 @@ from distributed import Security, Worker
 
 SETTINGS_FILE = "settings.pickle"
 JOINED_FILE = "joined.json"
+# It asks for the stacks of all threads. Programs rarely use it, and by default it does nothing.
+STACK_SIGNAL = getattr(signal, "SIGURG", None)
 
 # Here Dask's housekeeping shares the cores with the sampler, and at its usual pace takes 5 %.
 CALM = {
@@ -46,7 +49,11 @@ async def _work(options: dict[str, Any], folder: Path) -> None:
 def _say_joined(folder: Path, address: str) -> None:
     # Until now the parent has kept our standard error, to explain a failure to start. What it
     # gave us as standard output is its own standard error.
+    to_parent = os.dup(2)
     os.dup2(1, 2)
+    faulthandler.enable(to_parent)
+    if STACK_SIGNAL is not None:
+        faulthandler.register(STACK_SIGNAL, to_parent)
     draft = folder / "draft"
     draft.write_text(json.dumps({"address": address, "pid": os.getpid()}))
     draft.replace(folder / JOINED_FILE)

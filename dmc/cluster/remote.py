@@ -8,18 +8,21 @@ from collections import OrderedDict
 
 from distributed import get_worker
 
+from dmc import kernels
+from dmc.cluster import probes
 from dmc.cluster.shipping.packing import unpack
 from dmc.sampling.allocator import keep_freed_memory
+from dmc.sampling.pulse import Pulse
 from dmc.sampling.source import Abandoned
 from dmc.sources.sampler import Source
 
 _KEPT_SOURCES = 4
-# By the digest of their bytes, so that a compiled sampler is compiled once for many runs.
+# Sources are kept by the digest of their bytes, so that a sampler is compiled once for many runs.
 _sources: OrderedDict[str, Source] = OrderedDict()
 _lock = threading.Lock()
 
 
-class _Cancellation(threading.Event):
+class _Cancellation(Pulse):
     """Set once Dask has cancelled the running task, which it marks but cannot stop."""
 
     def __init__(self) -> None:
@@ -28,24 +31,27 @@ class _Cancellation(threading.Event):
         self._task = worker.state.tasks.get(worker.get_current_task())
 
     def is_set(self) -> bool:
-        return self._task is None or self._task.state == "cancelled"
+        return super().is_set() or self._task is None or self._task.state == "cancelled"
 
 
 def draw(
-    digest: str, packed_source: bytes, tune_allocator: bool, packed_task: bytes
+    digest: str, packed_source: bytes, tune_allocator: bool, compiled: bool, packed_task: bytes
 ) -> bytes | None:
     """Bytes go in and out, so that Dask neither searches nor converts what they hold."""
     if tune_allocator:
         keep_freed_memory()
-    source = _load(digest, packed_source)
+    probes.running.add(stop := _Cancellation())
     try:
-        return pickle.dumps(pickle.loads(packed_task).run(source, _Cancellation()))
+        with kernels.allowed(compiled):
+            return pickle.dumps(pickle.loads(packed_task).run(_load(digest, packed_source), stop))
     except Abandoned:
         return None
+    finally:
+        probes.running.discard(stop)
 
 
 def ignore_ctrl_c() -> None:
-    """Only in a nanny's process, which ends with its parent anyway."""
+    """This is done only in a nanny's process, which ends with its parent anyway."""
     if multiprocessing.parent_process() and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -1,6 +1,7 @@
 """The one loop that drives every rule of a run, from its first request to its result."""
 
 import math
+import signal
 import time
 from collections.abc import Callable, Iterable
 
@@ -9,10 +10,11 @@ from dmc.engine.allowance import TimeBudget
 from dmc.engine.cell import Cell
 from dmc.engine.conclusion import conclude, too_many_samples
 from dmc.engine.dispatch import Dispatcher
-from dmc.engine.executor import Executor, Stall
+from dmc.engine.executor import Executor, Inspectable, Stall
 from dmc.engine.job import Job, Point
 from dmc.engine.saved import Keeper
-from dmc.errors import Error
+from dmc.engine.watchdog import Watchdog
+from dmc.errors import ClusterError, Error
 from dmc.result import Estimate
 from dmc.rules.protocol import OverLimit
 
@@ -36,11 +38,11 @@ class Coordinator:
         keeper: Keeper | None = None,
     ) -> None:
         self.job, self.executor, self.n_points = job, executor, n_points
-        self.dispatcher = Dispatcher(executor, _task_seconds(job))
+        self._watchdog = Watchdog(executor) if isinstance(executor, Inspectable) else None
+        self.dispatcher = Dispatcher(self._watchdog or executor, _task_seconds(job))
         self.active: dict[int, Cell] = {}
         self.n_admitted = 0
-        self.interrupted = False  # a signal handler sets this, so that no merge is left half done
-        self.stall: Stall | None = None
+        self.signal: int | None = None  # the one that interrupted the run
         self._points, self._sink, self._clock, self._keeper = iter(points), sink, clock, keeper
         self._started = clock()
         self._budget = (
@@ -51,12 +53,30 @@ class Coordinator:
     def seconds(self) -> float:
         return self._clock() - self._started
 
+    @property
+    def interrupted(self) -> bool:
+        return self.signal is not None
+
+    @property
+    def stall(self) -> Stall | None:
+        return self._watchdog.stall if self._watchdog else None
+
+    def interrupt(self, number: int = signal.SIGINT) -> None:
+        """Ask the loop to stop. A signal's handler may call this, as it cuts no merge short."""
+        self.signal = self.signal or number
+
     def run(self, tick: Callable[[], None]) -> None:
         """Give every point's result to the sink, and call `tick` a few times a second."""
         try:
             self._loop(tick)
-        except KeyboardInterrupt:  # from a second Ctrl-C, a handler of the user's, or `tick`
-            self.interrupted = True
+        except KeyboardInterrupt as stop:  # from a second signal, the user's handler, or `tick`
+            self.interrupt(getattr(stop, "signal", signal.SIGINT))
+        except ClusterError:
+            if not self.interrupted:  # A batch system sends its signal to the scheduler too.
+                raise
+        finally:
+            if self._watchdog:
+                self._watchdog.close()
         # Cells that were never admitted get no result.
         for cell in list(self.active.values()):
             self._end(cell, conclude(cell, "interrupted" if self.interrupted else "budget"))

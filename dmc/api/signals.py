@@ -1,0 +1,97 @@
+"""Makes Ctrl-C, SIGTERM and SIGHUP stop a run at a point where it can save."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from dmc.errors import Interrupted
+
+# Each signal's handler in a program that has set none. Windows has no SIGHUP.
+_DEFAULTS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler} | {
+    getattr(signal, name): signal.SIG_DFL for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+}
+# A closing terminal, or a batch system and its wrapper script, send one signal twice in a row.
+_ECHO_SECONDS = 2.0
+
+_taken_over: dict[int, Any] = {}  # It holds the handlers that must be put back.
+
+
+@contextlib.contextmanager
+def stopping(ask_to_stop: Callable[[int], None]) -> Iterator[None]:
+    """Pass a first signal to `ask_to_stop`. One that insists raises `Interrupted` at once.
+
+    A signal that the program handles or ignores is left alone.
+    """
+    first: float | None = None
+
+    def handle(number: int, _: object) -> None:
+        nonlocal first
+        if first is None:
+            first = time.monotonic()
+            ask_to_stop(number)
+        elif number == signal.SIGINT or time.monotonic() - first > _ECHO_SECONDS:
+            raise interrupted_by(number)
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [number for number in _DEFAULTS if in_main_thread and _is_free(number)]
+    try:
+        for number in numbers:
+            _taken_over[number] = signal.signal(number, handle)
+        yield
+    finally:
+        for number in _taken_over.keys() & numbers:
+            previous = _taken_over.pop(number)
+            if signal.getsignal(number) is handle:  # A callback may have set one of its own.
+                signal.signal(number, previous)
+
+
+def interrupted_by(number: int, rest: str = ".", result: Any = None) -> Interrupted:
+    """The exception for a signal, whose message ends with `rest`.
+
+    If nothing catches it, Python ends with the status 128 + `number`.
+    """
+    cause = "" if number == signal.SIGINT else f" by {signal.Signals(number).name}"
+    stop = Interrupted(f"Interrupted{cause}{rest}", result, number)
+    if not (sys.flags.inspect or hasattr(sys, "ps1")):  # At a prompt, Python must go on.
+        _exit_if_uncaught(stop)
+    return stop
+
+
+def _is_free(number: int) -> bool:
+    handler = signal.getsignal(number)
+    return handler is _DEFAULTS[number] or getattr(handler, "dmc_interrupts", False)
+
+
+def _exit_if_uncaught(stop: Interrupted) -> None:
+    """Python would end with status 1, which a batch system reads as the program's own failure."""
+    report = sys.excepthook
+
+    def report_and_exit(kind: Any, error: BaseException, traceback: Any) -> None:
+        with contextlib.suppress(OSError):  # After SIGHUP the terminal is gone.
+            report(kind, error, traceback)
+        if isinstance(error, Interrupted):
+            sys.exit(128 + error.signal)
+
+    def restore() -> None:
+        if sys.excepthook is report_and_exit:
+            sys.excepthook = report
+
+    sys.excepthook = report_and_exit
+    weakref.finalize(stop, restore)
+
+
+def _restore_defaults() -> None:
+    """A process that a sampler forks must still end on SIGTERM, as `Pool.terminate` expects."""
+    while _taken_over:
+        number, _ = _taken_over.popitem()
+        signal.signal(number, _DEFAULTS[number])
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_restore_defaults)
