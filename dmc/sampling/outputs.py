@@ -3,7 +3,7 @@
 import reprlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +19,6 @@ _REAL = "biuf"
 _MOST_LISTED = 8
 
 
-class Named(NamedTuple):
-    """An (n, k) array with the names of its columns, for a source to pass on."""
-
-    columns: Any
-    names: Names
-
-
 def split_names(returned: Any, expected: Names | None, n: int | None = None) -> tuple[Any, Names]:
     """The samples, and their outputs' names, which are () if they have none.
 
@@ -36,13 +29,14 @@ def split_names(returned: Any, expected: Names | None, n: int | None = None) -> 
     if type(returned) is np.ndarray and not expected and returned.dtype.names is None:
         return returned, ()
     named = _named(returned, expected, n)
-    if named is None or not named.names:
+    if named is None:
         if expected:
             raise changed_names(expected, ())
-        return returned if named is None else named.columns, ()
-    if expected is None or named.names == expected:
+        return returned, ()
+    samples, names = named
+    if expected is None or names == expected:
         return named
-    return named.columns.T[_order(named.names, expected)].T, expected
+    return samples.T[_order(names, expected)].T, expected
 
 
 def changed_names(before: Names, now: Names) -> SampleError:
@@ -68,20 +62,18 @@ def changed_names(before: Names, now: Names) -> SampleError:
     )
 
 
-def _named(returned: Any, expected: Names | None, n: int | None) -> Named | None:
-    if type(returned) is Named:
-        return returned
+def _named(returned: Any, expected: Names | None, n: int | None) -> tuple[Samples, Names] | None:
     if isinstance(returned, Mapping):
         check_width(len(returned))
     if batch := labelled_batch(returned):
         names = _as_names(batch[0])
-        return Named(_stack(names, batch[1], n), names)
+        return _stack(names, batch[1], n), names
     if isinstance(returned, list | tuple) and not set(map(type, returned)) <= _NEVER_NAMED:
         return _from_samples(returned, expected)
     return None
 
 
-def _from_samples(samples: Sequence[Any], expected: Names | None) -> Named | None:
+def _from_samples(samples: Sequence[Any], expected: Names | None) -> tuple[Samples, Names] | None:
     labelled = [labelled_sample(sample) for sample in samples]
     first = next(filter(None, labelled), None)
     if first is None:
@@ -91,7 +83,7 @@ def _from_samples(samples: Sequence[Any], expected: Names | None) -> Named | Non
         sample[1] if sample and sample[0] == keys else _reordered(sample, expected or names, names)
         for sample in labelled
     ]
-    return Named(_stack(names, list(zip(*rows, strict=True)), len(rows)), names)
+    return _stack(names, list(zip(*rows, strict=True)), len(rows)), names
 
 
 def _reordered(sample: Labelled | None, known: Names, order: Names) -> list[Any]:

@@ -1,14 +1,16 @@
 """Samplers made from functions that give one sample a call: `vectorize` and `from_seed`."""
 
 import copy
+import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dmc import settings
 from dmc.errors import SettingError, SettingTypeError
+from dmc.sampling.source import Abandoned
 
 _MOST_BITS = 256
 _IMMUTABLE = {float, int, bool, tuple, np.float64, np.int64, np.bool_}
@@ -30,6 +32,17 @@ class Vectorized:
             raise TypeError("A sampler takes (rng, n), but it was not given n.")
         arguments = rng_or_x if n is None else [rng_or_x] * n
         return [_detached(self.function(argument, **parameters)) for argument in arguments]
+
+    def until(self, stop: threading.Event) -> "Vectorized":
+        """The same, but it gives up between two samples once the run is over."""
+        function, is_over = self.function, stop.is_set
+
+        def unless_over(argument: Any, /, **parameters: Any) -> Any:
+            if is_over():
+                raise Abandoned
+            return function(argument, **parameters)
+
+        return replace(self, function=unless_over)
 
     def cautions(self, n_samples: int) -> tuple[str, ...]:
         return ()

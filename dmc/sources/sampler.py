@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,7 +14,7 @@ from dmc.rules.driver import drive
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.sampling.source import Binding, Drawer
 from dmc.sources.keywords import Keywords
-from dmc.sources.one_by_one import Vectorized, vectorize  # noqa: F401
+from dmc.sources.one_by_one import FromSeed, Vectorized
 from dmc.sources.sharing import guard
 
 Sampler = Callable[..., Any]
@@ -29,12 +30,15 @@ class Source:
     range_note: ClassVar[str] = ""  # for a sample outside the method's range
 
     def bind(self, binding: Binding) -> Drawer:
-        function, parameters = self.guarded(), binding.parameters
+        function, parameters = self.guarded(binding.stop), binding.parameters
         return lambda rng, n, position: function(rng, n, **parameters)
 
-    def guarded(self) -> Callable[..., Any]:
+    def guarded(self, stop: threading.Event | None = None) -> Callable[..., Any]:
         """The user's function, safe on threads even if it seeds a global generator."""
-        return guard.guarded(self.function, self)
+        function = self.function
+        if stop is not None and isinstance(function, Vectorized):
+            function = function.until(stop)
+        return guard.guarded(function, self)
 
     def bind_twice(self, binding: Binding) -> Drawer:
         """Two calls on copies of one stream, which agree if all randomness comes from it."""
@@ -61,6 +65,9 @@ class Source:
         return drive(method, goal)
 
     def assumption(self, method: Method, goal: Goal) -> str:
+        if isinstance(self.function, FromSeed):
+            seeds = f"The mean is that over all seeds below 2^{self.function.bits}."
+            return f"{method.assumption(goal)} {seeds}"
         return method.assumption(goal)
 
     def width(self, tuning: Mapping[str, Any]) -> int:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import dmc
 from dmc.reductions.moments import moments_of
 from dmc.sampling import checks
-from dmc.sampling.outputs import Named, split_names
+from dmc.sampling.outputs import split_names
 
 COLUMNS = {"wait": np.array([0.5, 1.5, 4.0]), "late": np.array([True, False, True])}
 COLUMNS["served"] = np.array([7, 8, 9])
@@ -42,7 +42,6 @@ CONTAINERS = {
     "dataclass": lambda c: make_dataclass("Day", c)(**c),
     "record array": records,
     "structured array": lambda c: np.asarray(records(c)),
-    "passed on": lambda c: Named(np.column_stack(list(c.values())), tuple(c)),
     "dicts": rows,
     "ordered dicts": lambda c: [OrderedDict(row) for row in rows(c)],
     "named tuples": lambda c: list(pd.DataFrame(c).itertuples(index=False)),

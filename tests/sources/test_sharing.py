@@ -8,6 +8,7 @@ import pickle
 import random
 import threading
 import time
+from functools import partial
 from random import expovariate, seed
 
 import numpy as np
@@ -17,7 +18,6 @@ from scipy import stats
 
 import dmc
 from dmc.sampling.source import Binding, Outputs
-from dmc.sources.one_by_one import from_seed
 from dmc.sources.sampler import Source
 from tests.conftest import run_python
 
@@ -111,7 +111,7 @@ def in_a_loop(model):
     return lambda rng, n: [model(number) for number in rng.integers(2**31, size=n).tolist()]
 
 
-@pytest.mark.parametrize("wrap", [from_seed, in_vectorize, in_a_loop])
+@pytest.mark.parametrize("wrap", [dmc.from_seed, in_vectorize, in_a_loop])
 @pytest.mark.parametrize("model", [*MODELS, locking])
 def test_threads_give_what_plain_calls_give_and_leave_no_trace(model, wrap):
     random.gauss(), np.random.normal()  # Each keeps a second normal number for the next call.
@@ -124,8 +124,8 @@ def test_threads_give_what_plain_calls_give_and_leave_no_trace(model, wrap):
 def test_a_model_that_raises_gives_up_its_turn():
     before = global_states()
     with pytest.raises(dmc.SamplerError, match="ZeroDivisionError"):
-        dmc.estimate(from_seed(lambda number: plain(number) / 0), **SMALL)
-    assert len(batches_on_threads(from_seed(plain))) == 4
+        dmc.estimate(dmc.from_seed(lambda number: plain(number) / 0), **SMALL)
+    assert len(batches_on_threads(dmc.from_seed(plain))) == 4
     assert global_states() == before
 
 
@@ -138,12 +138,12 @@ def test_other_samplers_still_run_side_by_side():
             together.wait()
         return rng.random(n)
 
-    batches_on_threads(from_seed(plain))
+    batches_on_threads(dmc.from_seed(plain))
     assert len(batches_on_threads(sampler)) == 4
 
 
 def test_the_global_generators_behave_as_before():
-    batches_on_threads(from_seed(plain))
+    batches_on_threads(dmc.from_seed(plain))
     random.seed(5)
     np.random.seed(5)
     pythons, numpys = copy.deepcopy((random.seed.__self__, np.random.mtrand._rand))
@@ -158,7 +158,7 @@ def test_drawing_from_a_seeded_generator_elsewhere_is_noticed():
         return 0 * random.random() + plain(number)
 
     for model, n_cautions in [(plain, 0), (draws_before_seeding, 1)]:
-        source = Source(from_seed(model))
+        source = Source(dmc.from_seed(model))
         draw = source.bind(Binding({}, {}, 0, 0, 32, Outputs(), threading.Event()))
         draw(np.random.default_rng(0), 2, 0)
         draw(np.random.default_rng(1), 2, 0)
@@ -175,8 +175,8 @@ def test_dask_draws_from_a_generator_of_its_own():
         message.join()
         return random.random()
 
-    quiet = from_seed(lambda number: random.Random(number).random())
-    assert batches_on_threads(from_seed(interrupted_by_dask)) == batches_on_threads(quiet)
+    quiet = dmc.from_seed(lambda number: random.Random(number).random())
+    assert batches_on_threads(dmc.from_seed(interrupted_by_dask)) == batches_on_threads(quiet)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
@@ -221,3 +221,72 @@ print(numba.threading_layer(), *table["value"].values.round(2))
 def test_numbas_workqueue_on_threads(env):
     done = run_python("-c", PARALLEL, env=env)
     assert done.stdout.split() == ["workqueue", "0.33", "0.67", "1.0"], done.stderr
+
+
+def test_workers_give_the_bits_of_threads(client):
+    """The models are shipped by value, with the generators that their imported names hold."""
+    sampler = dmc.from_seed(lambda number: [model(number) for model in MODELS])
+    here, there = (dmc.estimate(sampler, client=each, **SMALL) for each in (None, client))
+    assert here.value.tolist() == there.value.tolist()
+    assert here.warnings == there.warnings == ()
+
+
+@pytest.mark.slow
+def test_a_worker_of_several_threads_gives_them_too():
+    from distributed import Client, LocalCluster
+
+    sampler = dmc.from_seed(lambda number: [model(number) for model in MODELS])
+    here = dmc.estimate(sampler, **SMALL)
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 4}
+    with (
+        LocalCluster(n_workers=1, **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        assert dmc.estimate(sampler, client=client, **SMALL).value.tolist() == here.value.tolist()
+
+
+def test_an_integrand_takes_turns_too():
+    def noisy(point, generator):
+        return generator(int(point[0] * 2**31))
+
+    def own(number):
+        generator = random.Random(number)
+        return generator.gauss() + generator.random()
+
+    shared, private = (
+        dmc.integrate(dmc.vectorize(partial(noisy, generator=each)), [(0, 1)], **SMALL)
+        for each in (plain, own)
+    )
+    assert shared.value == private.value
+
+
+def test_a_seeded_model_may_itself_call_dmc():
+    def outer(number):
+        random.seed(number)
+        dmc.estimate(dmc.from_seed(plain), max_samples=4, method=dmc.CLT(), rng=number)
+        return random.random()
+
+    alone = dmc.from_seed(lambda number: random.Random(number).random())
+    options = SMALL | {"max_samples": 20}
+    assert (
+        dmc.estimate(dmc.from_seed(outer), **options).value == dmc.estimate(alone, **options).value
+    )
+
+
+def test_another_thread_that_draws_gets_a_warning_with_the_remedy():
+    def slow(number):
+        time.sleep(0.002)
+        return plain(number)
+
+    def draw_meanwhile():
+        while not done.wait(0.001):
+            random.random()
+
+    done = threading.Event()
+    threading.Thread(target=draw_meanwhile, daemon=True).start()
+    try:
+        with pytest.warns(dmc.Warning) as caught:
+            dmc.estimate(dmc.from_seed(slow), **SMALL)
+    finally:
+        done.set()
+    assert any("random.Random(seed)" in str(warning.message) for warning in caught)
