@@ -1,6 +1,6 @@
 """An interval for the mean from one sample's own moments, given only a bound on the kurtosis.
 
-These bounds are dmc's own; docs/guarantees.md proves them.
+These bounds are dmc's own; docs/proofs.md proves them.
 """
 
 import math
