@@ -11,7 +11,12 @@ import dmc
 from dmc.cli.main import main
 from tests.conftest import ROOT
 
-LAYERS = ["cli", "api", "problems", "methods", "rules", "reductions", "theory"]
+# From the top of the package down. Imports point down this list.
+FOLDERS = [
+    *("cli", "api", "checkpoint", "cluster", "monitor", "engine", "problems", "sources"),
+    *("sampling", "methods", "rules", "reductions", "theory", "kernels"),
+]
+PACKAGE = ROOT / "dmc"
 
 
 def imports(path):
@@ -22,13 +27,38 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_imports_point_down():
-    for depth, layer in enumerate(LAYERS):
-        above = tuple(f"dmc.{name}." for name in LAYERS[:depth])
-        if layer in ("rules", "theory"):
-            above += ("dask", "distributed", "time", "os", "pathlib")
-        for path in (ROOT / "dmc" / layer).rglob("*.py"):
-            assert not [name for name in imports(path) if name.startswith(above)], path
+def importers(folder, *prefixes):
+    return [
+        f"{path.relative_to(PACKAGE).as_posix()} imports {name}"
+        for path in (PACKAGE / folder).rglob("*.py")
+        for name in imports(path)
+        if f"{name}.".startswith(tuple(f"{prefix}." for prefix in prefixes))
+    ]
+
+
+def test_every_folder_is_known_is_there_and_says_its_job():
+    assert {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.glob("*/**/*.py")} == {*FOLDERS}
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_imports_point_down(folder):
+    assert importers(folder, *(f"dmc.{name}" for name in FOLDERS[: FOLDERS.index(folder)])) == []
+
+
+@pytest.mark.parametrize("folder", ["methods", "rules", "reductions", "theory"])
+def test_the_mathematics_knows_nothing_of_dask_clocks_or_files(folder):
+    assert importers(folder, "dask", "distributed", "time", "os", "pathlib") == []
+
+
+def test_only_the_cluster_and_the_dashboard_import_distributed():
+    allowed = ("cluster/", "monitor/dashboard/")
+    assert [line for line in importers(".", "distributed") if not line.startswith(allowed)] == []
+
+
+def test_the_engine_stays_small():
+    assert len(list((PACKAGE / "engine").rglob("*.py"))) <= 15
 
 
 def test_the_reference_lists_every_public_name():

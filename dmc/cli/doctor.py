@@ -18,7 +18,7 @@ from dmc.errors import ClusterError
 from dmc.sources.sampler import Source
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from dmc.cluster.client import Client
 
 _COLOURS = {"ok": "green", "warning": "yellow", "error": "red"}
 _TRIAL_SECONDS = 30

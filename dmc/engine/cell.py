@@ -10,7 +10,7 @@ import numpy as np
 from dmc.engine.allowance import TimeBudget, allowance
 from dmc.engine.job import Job, Point
 from dmc.engine.pacing import Cost
-from dmc.engine.saved import Saved
+from dmc.engine.saved import FIRST_CHECK_NUMBER, Saved
 from dmc.engine.stages import OpenStage, open_stage
 from dmc.rules.budget import refuse_over_limit
 from dmc.rules.checks.repeatability import with_second_look
@@ -23,7 +23,6 @@ from dmc.sampling.spec import StageSpec
 from dmc.sampling.task import Drawn, Piece
 from dmc.theory.tolerance import Interval
 
-_FIRST_CHECK_NUMBER = 1 << 31
 # Work is worth keeping for a later, larger run from this many evaluations, or this much time.
 _WORTH_KEEPING, _WORTH_SECONDS = 1 << 22, 0.1
 
@@ -170,7 +169,7 @@ class Cell:
     def _next_number(self, role: Role) -> int:
         """Answers are odd and the others even, so that under common random numbers cells share
         their answer's streams even if they drew different numbers of pilots."""
-        first = {Role.ANSWER: 1, Role.CHECK: _FIRST_CHECK_NUMBER}.get(role, 0)
+        first = {Role.ANSWER: 1, Role.CHECK: FIRST_CHECK_NUMBER}.get(role, 0)
         self._n_numbered[first] += 1
         return first + 2 * (self._n_numbered[first] - 1)
 

@@ -18,6 +18,7 @@ from dmc.rules.requests import Allowance
 from dmc.sampling.spec import StageSpec
 from dmc.sampling.tree import Span
 
+FIRST_CHECK_NUMBER = 1 << 31  # checks are numbered apart, so that they move no other stream
 ANY_SETTINGS = ""  # stands for those that a file of version 1 does not hold
 
 

@@ -262,7 +262,7 @@ class StoppingStage(OpenStage):
         else:
             self._early.update((first, summary) for (first, _), summary in nodes.items())
         while not (self._crossing or self.finished) and self._added in self._early:
-            block, before = self._early.pop(self._added), self._sum.value.total
+            block, before = self._early[self._added], self._sum.value.total
             if before + block.value.total >= self.draw.threshold:
                 self._crossing = Crossing(before, block.value.total)
             else:
@@ -272,8 +272,21 @@ class StoppingStage(OpenStage):
         passed = self._milestones[-1][1].n if self._milestones else 0
         if self.spec.keeps_blocks and self.n_done > max(1.04 * passed, 1 << 16):
             self._milestones.append(((0, self._added), self._sum))
+        if block.value.reached and self.spec.keeps_blocks:
+            self._keep_what_lies_beyond()
+        del self._early[self._added]
         self._sum = self._sum.merge(block, self.draw.reduce)
         self._added, self.n_done = self._added + 1, self._sum.n
+
+    def _keep_what_lies_beyond(self) -> None:
+        """The blocks that were drawn ahead are of use to a run with a higher threshold."""
+        whole, end = self._sum, self._added
+        while end in self._early:
+            whole, end = whole.merge(self._early[end], self.draw.reduce), end + 1
+        # If only the crossing block is in, its span is taken by the part up to the crossing.
+        self._milestones.append(
+            ((0, self._added), self._sum) if end == self._added + 1 else ((0, end), whole)
+        )
 
     def _kept(self) -> dict[Span, Summary]:
         return dict(self._milestones) | {(0, self._added): self._sum} if self._added else {}

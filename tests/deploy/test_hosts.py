@@ -70,7 +70,7 @@ def test_the_command_and_a_script_give_the_laptops_bits(cluster, certs):
     assert script.returncode == 0, script.stderr
     assert job.comparable(json.loads(script.stdout)) == job.laptop_result()
     doctor = client.run(*in_shell, certs, cluster.address, *DMC, "doctor")
-    assert [line[:3] for line in doctor.stdout.splitlines() if line[0] != " "] == ["ok "] * 5
+    assert [line[:3] for line in doctor.stdout.splitlines() if line[0] != " "] == ["ok "] * 6
 
     assert cluster.head.public_ports() == {8786}
     # Each has a port for the worker and one for its nanny; a dashboard would be a third.

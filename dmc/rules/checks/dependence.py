@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -28,7 +29,8 @@ _ONE_VALUE_A_RUN = (
 
 def dependence_within_calls(stage: Past, names: Names) -> str | None:
     """Blocks have streams of their own, so their means show the variance that there really is."""
-    ratio, limit = variance_ratio(stage)
+    whole = _watched(stage)
+    ratio, limit = variance_ratio(whole, stage.summary.evidence.block_means, np.size(whole.mean))
     if not some(flags := ratio > limit):
         return None
     factor = math.sqrt(np.max(np.where(flags, ratio, 0.0)))
@@ -39,9 +41,10 @@ def dependence_within_calls(stage: Past, names: Names) -> str | None:
     )
 
 
-def variance_ratio(stage: Past) -> tuple[Values, Values]:
-    """The variance between the stage's blocks over what independence predicts, and its limit."""
-    whole, by_length = _watched(stage), stage.summary.evidence.block_means
+def variance_ratio(
+    whole: Moments, by_length: Mapping[int, Moments], outputs: int
+) -> tuple[Values, Values]:
+    """The variance between a stage's blocks over what independence predicts, and its limit."""
     usual = max(by_length, key=lambda length: length * by_length[length].n, default=0)
     # One large value in a block that is much shorter than the rest would look like dependence.
     kept = {length: means for length, means in by_length.items() if 4 * length >= usual}
@@ -54,7 +57,7 @@ def variance_ratio(stage: Past) -> tuple[Values, Values]:
         off_centre, spread = abs(means.mean - whole.mean), means.spread
         for distance in (off_centre, spread):
             squares += length * means.n * (larger(distance - blur, 0.0) / unit) ** 2
-    ratio, outputs = squares / (blocks - 1), np.size(whole.mean)
+    ratio = squares / (blocks - 1)
     usual_limit = alarms.variance_ratio_limit(ratio, blocks - 1, _RATIO_RISK / outputs)
     # This allows for a few large values that happen to share a block.
     outliers = (16 + 2 * math.log(outputs)) * whole.kurtosis / (blocks * min(kept))
