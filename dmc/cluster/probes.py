@@ -1,6 +1,5 @@
 """Questions that a run asks of the scheduler and of its workers. These functions run there."""
 
-import functools
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -15,7 +14,7 @@ running: set[Pulse] = set()  # It holds the tasks that this worker is running, o
 
 def install(dask_scheduler: Scheduler, **question: Any) -> dict[str, Any]:
     """Answer a first question, and add a handler for the rest, as Dask logs each `run`."""
-    dask_scheduler.handlers["dmc_state"] = functools.partial(_state, dask_scheduler)
+    dask_scheduler.handlers["dmc_state"] = lambda **asked: _state(dask_scheduler, **asked)
     return _state(dask_scheduler, **question)
 
 
