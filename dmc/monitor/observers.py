@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from dmc import errors
 from dmc.monitor import wording
+from dmc.monitor.log import LogDisplay, StallLogger
 from dmc.monitor.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 Observer = Callable[[Snapshot], object]
 
-# Seconds that a run must last to get a display that nobody asked for, and one that was asked for.
+# A run gets a display once it has lasted this many seconds, which are fewer if one was asked for.
 _UNASKED_DELAY = 1.0
 _ASKED_DELAY = 0.1
 _LINK_TIMEOUT = 10.0
@@ -44,7 +45,7 @@ def observing(
         audience.end("interrupted")
         raise
     except BaseException as error:
-        audience.end("failed", wording.gist(error))
+        audience.end("failed", wording.why_it_failed(error))
         raise
     audience.end("failed")
 
@@ -79,11 +80,11 @@ class _Audience:
                 del self._observers[role]
                 self._warn(f"{role} failed, so the run goes on without it: {error!r}")
 
-    def end(self, status: str, *notes: str) -> None:
+    def end(self, status: str, *causes: str) -> None:
         """End a run that sent no last snapshot, so that nobody shows it as running for ever."""
         if (last := self._last) is not None and not last.finished:
-            notes = tuple(dict.fromkeys([*notes, *last.warnings]))
-            self.tell(replace(last, status=status, seconds_left=None, warnings=notes))
+            texts = tuple(dict.fromkeys([*causes, *last.warnings]))
+            self.tell(replace(last, status=status, seconds_left=None, warnings=texts, stall=None))
 
     def _warn(self, message: str) -> None:
         if self._warned:
@@ -116,7 +117,10 @@ def _dashboard_wanted() -> bool:
 
 
 class _Lazy:
-    """Makes an observer once the run has lasted `delay`, and tells it what is worth its cost."""
+    """Makes an observer once the run has lasted `delay`.
+
+    From then on it passes on every change of status, and other snapshots at intervals.
+    """
 
     def __init__(self, make: Callable[[], Observer], delay: float = 0.0) -> None:
         self._make, self._due = make, delay
@@ -147,11 +151,7 @@ def _display(asked: bool) -> Observer:
         from dmc.monitor.terminal import TerminalDisplay
 
         return TerminalDisplay()
-    if asked and sys.stderr is not None:
-        from dmc.monitor.log import LogDisplay
-
-        return LogDisplay()
-    return lambda snapshot: None
+    return LogDisplay() if asked and sys.stderr is not None else StallLogger()
 
 
 def _in_notebook() -> bool:

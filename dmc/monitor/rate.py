@@ -34,6 +34,9 @@ class ArrivalRate:
         return max(n_samples / rate - self._usual_silence(), 0.0) if rate > 0 else None
 
     def _usual_silence(self) -> float:
-        """The part of the time since the last burst that went into the next one."""
+        """The time since the last burst, as far as tasks usually take that long.
+
+        Such time is being spent on the next burst, so it must not lower the rate.
+        """
         first, last = self._arrivals[0][0], self._arrivals[-1][0]
         return min(self._now - last, 2 * (last - first) / (len(self._arrivals) - 1))

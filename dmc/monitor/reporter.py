@@ -2,27 +2,25 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from dmc.engine.cell import Cell
-from dmc.engine.conclusion import vanishing_mean
 from dmc.engine.coordinator import Coordinator
-from dmc.errors import Error, SamplerError
+from dmc.errors import Error
+from dmc.formatting import printable
+from dmc.monitor.lookout import Lookout
+from dmc.monitor.outputs import Columns, bands_of
 from dmc.monitor.rate import ArrivalRate
-from dmc.monitor.snapshot import Cells, FinishedCell, Snapshot, labels_at
+from dmc.monitor.snapshot import Band, Cells, FinishedCell, Snapshot, labels_at
+from dmc.monitor.wording import why_it_failed
 from dmc.result import Estimate
-from dmc.rules.advice import for_dear_bound
-from dmc.rules.checks.verdict import sampler_doubt
-from dmc.rules.protocol import Goal
 from dmc.rules.requests import Role
 from dmc.theory.tolerance import Interval
 
-_MOST_WARNINGS = 3  # of failures, and of the rest
-_PATIENCE_SECONDS = 3
-_UNKNOWN = Interval(math.nan, math.nan, math.nan)
+_MOST_MESSAGES = 3  # A sweep keeps this many failures, this many warnings and this many notes.
+_PLACE_LENGTH = 120
 
 Axes = Mapping[str, Sequence[str]]
 
@@ -31,73 +29,111 @@ class Reporter:
     def __init__(self, run_id: str, axes: Axes | None) -> None:
         self._run_id, self._axes = run_id, axes
         self._finished: list[FinishedCell] = []
+        self._columns = Columns()
+        self._values: list[Sequence[float]] = []
         self._statuses: Counter[str] = Counter()
         self._n_samples = 0  # of the finished cells
-        # Each message, and the same with the first cell that gave it.
+        # These map each message to the same message with the first cell that gave it.
         self._failures: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
-        self._goal: Goal | None = None  # fitted to the outputs, once a cell knows them
+        self._notes: dict[str, str] = {}
         self._last: Estimate | None = None
         self._arrivals = ArrivalRate()
+        self._lookout = Lookout(is_sweep=axes is not None)
 
     def add(self, position: int, result: Estimate | Error) -> None:
+        row: Sequence[float] = ()
         if isinstance(result, Error):
             cell = FinishedCell(position, "failed", math.nan)
-            self._note(self._failures, position, _why_it_failed(result))
+            self._keep(self._failures, position, [why_it_failed(result)])
         else:
+            row = self._columns.row(result.value, result.names)
             doubted = not result.guaranteed and bool(result.warnings)
-            cell = FinishedCell(position, result.status, _first(result.value), doubted)
+            cell = FinishedCell(position, result.status, row[0], doubted)
             self._n_samples += result.n_samples
             self._last = result
-            for message in result.warnings:
-                self._note(self._warnings, position, message)
+            self._keep(self._warnings, position, result.warnings)
+            self._keep(self._notes, position, result.notes)
         self._finished.append(cell)
+        self._values.append(row if len(row) > 1 else ())
         self._statuses[cell.status] += 1
 
     def snapshot(self, run: Coordinator, over: bool = False) -> Snapshot:
-        cells, seconds = list(run.active.values()), run.seconds
+        cells, seconds, job = list(run.active.values()), run.seconds, run.job
         n_samples = self._n_samples + sum(cell.n_samples for cell in cells)
         n_planned = self._n_planned(run, sum(cell.n_planned for cell in cells))
-        self._arrivals.read(seconds, run.dispatcher.cost.n_drawn)  # not a checkpoint's samples
+        # Samples that came from a checkpoint took no time, so they are left out of the rate.
+        self._arrivals.read(seconds, run.dispatcher.cost.n_drawn)
         workers, threads = run.executor.capacity()
-        (value, low, high), proved = self._interval(run)
+        oldest, stall = cells[0] if cells else None, None if over else run.stall
+        self._lookout.look(oldest, seconds)
+        bands, outputs = self._bands(run, oldest)
+        _, value, low, high, tolerance = bands[0] if bands else Band("")
         stages = _count_stages(cells)
-        self._goal = cells[0].goal if cells else self._goal
-        left = self._arrivals.seconds_for(n_planned - n_samples) if threads else None
+        is_moving = threads and not over and not stall
+        left = self._arrivals.seconds_for(n_planned - n_samples) if is_moving else None
         return Snapshot(
             run_id=self._run_id,
-            name=run.job.name,
-            method=str(run.job.method).removesuffix("()"),
+            name=job.name,
+            method=str(job.method).removesuffix("()"),
             status=self._final_status(run) if over else "running" if threads else "waiting",
             stage=stages.most_common(1)[0][0] if stages else "done" if over else "starting",
             n_samples=n_samples,
             n_planned=n_samples if over else n_planned,
             seconds=seconds,
-            rate=self._arrivals.average() if over else self._arrivals.rate(),
-            seconds_left=None if over else _within_budget(run, left),
+            rate=self._arrivals.average() if over else 0.0 if stall else self._arrivals.rate(),
+            seconds_left=_within_budget(run, left),
             workers=workers,
             threads=threads,
             redrawn=run.dispatcher.redrawn,
-            outputs=int(np.size(self._last.value if self._last else value)),
-            value=_first(value),
-            low=_first(low),
-            high=_first(high),
-            tolerance=_first((self._goal or run.job.goal).tolerance.at(_first(value))) or math.nan,
-            proved=proved,
-            warnings=(*self._failures.values(), *self._warnings.values(), *_early_warnings(run)),
+            outputs=outputs,
+            value=value,
+            low=low,
+            high=high,
+            tolerance=tolerance,
+            proved=self._axes is None and self._last is not None and self._last.guaranteed,
+            warnings=self._all_warnings(),
             cells=self._cells(run),
             planning=self._is_planning(run),
+            bands=bands,
+            alpha=job.goal.alpha,
+            assumption=self._assumption(run, oldest),
+            seed=job.seed,
+            promise=job.method.promise,
+            notes=self._all_notes(oldest),
+            stall=stall,
         )
 
-    def _note(self, notes: dict[str, str], position: int, message: str) -> None:
-        if message in notes or (self._axes and len(notes) >= _MOST_WARNINGS):
-            return
+    def _keep(self, kept: dict[str, str], position: int, messages: Iterable[str]) -> None:
+        for message in messages:
+            if message not in kept and not (self._axes and len(kept) >= _MOST_MESSAGES):
+                kept[message] = self._placed(position, message)
+
+    def _placed(self, position: int, message: str) -> str:
         axes = self._axes or {}
         place = ", ".join(map("{}={}".format, axes, labels_at(list(axes.values()), position)))
-        notes[message] = f"At {place}: {message}" if place else message
+        return f"At {printable(place, _PLACE_LENGTH)}: {message}" if place else message
+
+    def _all_warnings(self) -> tuple[str, ...]:
+        early = (text for text in self._lookout.warnings if text not in self._warnings)
+        placed = (self._placed(self._lookout.position, text) for text in early)
+        return (*self._failures.values(), *self._warnings.values(), *placed)
+
+    def _all_notes(self, cell: Cell | None) -> tuple[str, ...]:
+        if cell is None:
+            return tuple(self._notes.values())
+        self._keep(self._notes, cell.position, cell.history.notes)
+        return (*filter(None, [self._lookout.advice]), *self._notes.values())
+
+    def _assumption(self, run: Coordinator, cell: Cell | None) -> str:
+        if self._last:
+            return self._last.assumption
+        job = run.job
+        return " ".join([job.source.assumption(job.method, (cell or job).goal), *job.provisos])
 
     def _is_planning(self, run: Coordinator) -> bool:
-        # A long sweep always has cells in their pilots, but its finished ones foretell the rest.
+        # A long sweep always has some cells in their pilots, but by then the finished cells show
+        # what the others will cost.
         foretold = bool(self._finished) and run.n_admitted < run.n_points
         roles = (cell.stages[0].draw.role for cell in run.active.values() if cell.stages)
         return not foretold and any(not role.certifies and role is not Role.CHECK for role in roles)
@@ -111,15 +147,21 @@ class Reporter:
         waiting = run.n_points - run.n_admitted
         return self._n_samples + max(in_active_cells + typical * waiting, typical * unfinished)
 
-    def _interval(self, run: Coordinator) -> tuple[Interval, bool]:
-        if self._axes is not None:
-            return _UNKNOWN, False
+    def _bands(self, run: Coordinator, cell: Cell | None) -> tuple[tuple[Band, ...], int]:
+        """The bands of the first outputs, and the number of all outputs."""
         if last := self._last:
-            return Interval(last.value, last.low, last.high), last.guaranteed
-        for cell in run.active.values():
-            if cell.n_samples > 1:
-                return run.job.method.provisional(cell.goal, cell.so_far()), False
-        return _UNKNOWN, False
+            if self._axes is not None:
+                return self._columns.bands(), self._columns.count
+            interval, names = Interval(last.value, last.low, last.high), last.names
+        elif cell is not None and cell.n_samples > 1:
+            interval = run.job.method.provisional(cell.goal, cell.so_far())
+            names = cell.history.names or ()
+        else:
+            interval, names = Interval(math.nan, math.nan, math.nan), ()
+        bands = bands_of(interval, names, run.job.goal)
+        if self._axes is not None:
+            bands = tuple(Band(band.name) for band in bands)
+        return bands, int(np.size(interval.value))
 
     def _final_status(self, run: Coordinator) -> str:
         if run.interrupted and self._statuses["met"] + self._statuses["budget"] < run.n_points:
@@ -132,24 +174,7 @@ class Reporter:
         if self._axes is None:
             return None
         done, failed = len(self._finished), self._statuses["failed"]
-        return Cells(self._axes, run.n_points, done, failed, self._finished)
-
-
-def _why_it_failed(error: Error) -> str:
-    return "The sampler raised an exception. " * isinstance(error, SamplerError) + error.cause
-
-
-def _early_warnings(run: Coordinator) -> list[str]:
-    """What is worth stopping a long run for, so it cannot wait for the result."""
-    cell = next(iter(run.active.values()), None)
-    if cell is None:
-        return []
-    method, uses_rng = run.job.method, run.job.source.uses_rng
-    found = [sampler_doubt(method, cell.goal, cell.so_far(), uses_rng=uses_rng)]
-    if run.seconds > _PATIENCE_SECONDS:
-        found += [for_dear_bound(method, cell.goal, cell.so_far().pooled()), *cell.history.notes]
-        found += [vanishing_mean(cell)] * (run.n_points == 1)
-    return list(filter(None, found))
+        return Cells(self._axes, run.n_points, done, failed, self._finished, self._values)
 
 
 def _count_stages(cells: list[Cell]) -> Counter[str]:
@@ -160,7 +185,3 @@ def _within_budget(run: Coordinator, left: float | None) -> float | None:
     if left is None or run.job.max_seconds is None:
         return left
     return max(min(run.job.max_seconds - run.seconds, left), 0.0)
-
-
-def _first(values: Any) -> float:
-    return values if type(values) is float else float(np.ravel(values)[0])

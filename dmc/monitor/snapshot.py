@@ -2,7 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import nan
 from typing import NamedTuple
+
+from dmc.engine.executor import Stall
+
+MOST_BANDS = 100
+
+
+class Band(NamedTuple):
+    """Where one output stands. Its numbers are NaN until they are known, and in a sweep."""
+
+    name: str  # "output 0" and so on if there are no names, and empty for a lone unnamed output
+    value: float = nan
+    low: float = nan
+    high: float = nan
+    tolerance: float = nan
 
 
 class FinishedCell(NamedTuple):
@@ -22,6 +37,9 @@ class Cells:
     failed: int
     # In order of finishing. Snapshots share this list and it only grows: read `[:done]`.
     finished: Sequence[FinishedCell]
+    # Beside each finished cell, its values in the order of the snapshot's `bands`. A row may be
+    # short, and is empty if the cell failed or the sweep has just one output.
+    values: Sequence[Sequence[float]] = ()
 
 
 def labels_at(axes: Sequence[Sequence[str]], position: int) -> list[str]:
@@ -38,7 +56,7 @@ class Snapshot:
     """What a `progress` callable is given, a few times a second and once at the end.
 
     With several outputs, `value`, `low`, `high` and `tolerance` are those of the first. They are
-    NaN until known, and in a sweep.
+    NaN until known, and in a sweep. `bands` has the same for each of the first 100 outputs.
     """
 
     run_id: str
@@ -64,6 +82,14 @@ class Snapshot:
     warnings: tuple[str, ...] = ()
     cells: Cells | None = None
     planning: bool = False  # pilots are running, so `n_planned` and `seconds_left` will grow
+    bands: tuple[Band, ...] = ()
+    alpha: float = nan  # for all outputs together; in a sweep, for each cell
+    assumption: str = ""
+    seed: int | None = None
+    statistic: str = "mean"  # what is estimated
+    promise: str = "tolerance"  # what the status "met" refers to
+    notes: tuple[str, ...] = ()  # sentences on the cost or the method that are no cause for doubt
+    stall: Stall | None = None  # While there is one, `rate` is 0 and `seconds_left` is None.
 
     @property
     def finished(self) -> bool:

@@ -1,28 +1,34 @@
 """A snapshot in words, the same on a terminal, in a log, in a notebook and on the dashboard."""
 
 import math
+import time
+import traceback
 
-from dmc.formatting import format_interval, format_seconds
-from dmc.monitor.snapshot import Snapshot
+from dmc.errors import Error, SamplerError
+from dmc.formatting import format_confidence, format_interval, format_seconds, printable
+from dmc.monitor.snapshot import Band, Snapshot
 
-_STATES = {
-    "waiting": "waiting for workers",
-    "met": "tolerance met",
-    "budget": "budget spent",
-}
+NAME_LENGTH = 200
+OUTPUT_NAME_LENGTH = 60
 
-
-def printable(text: str, limit: int = 200) -> str:
-    """Users' text as one bounded line, with nothing in it that a terminal would obey."""
-    line = " ".join(text.split())
-    line = "".join(char if char.isprintable() else "?" for char in line[: limit + 1])
-    return line if len(line) <= limit else line[: limit - 3] + "..."
+_MESSAGE_LENGTH = 1000
+_STACK_LINES = 20
+_STATES = {"waiting": "waiting for workers", "budget": "budget spent"}
 
 
-def gist(error: BaseException) -> str:
-    """An error's message without the traceback that may stand in the middle of it."""
-    lines = str(error).strip().splitlines() or [type(error).__name__]
-    return " ".join(line for line in lines if not line.startswith((" ", "Traceback (")))
+def name(snapshot: Snapshot) -> str:
+    return printable(snapshot.name, NAME_LENGTH)
+
+
+def paragraph(message: str) -> str:
+    """A message as one line, which a display may wrap."""
+    return printable(" ".join(message.split()), _MESSAGE_LENGTH)
+
+
+def why_it_failed(error: BaseException) -> str:
+    if not isinstance(error, Error):
+        return "".join(traceback.format_exception_only(error)).rstrip()
+    return "The sampler raised an exception. " * isinstance(error, SamplerError) + error.cause
 
 
 def count(number: float) -> str:
@@ -48,9 +54,11 @@ def fraction_done(snapshot: Snapshot) -> float:
 def state(snapshot: Snapshot) -> str:
     if snapshot.status in ("met", "budget") and snapshot.cells and snapshot.cells.failed:
         return "finished with failures"
+    if snapshot.status == "met":
+        return f"{snapshot.promise} met"
     if snapshot.status != "running":
         return _STATES.get(snapshot.status, snapshot.status)
-    return printable(snapshot.stage) or "starting"
+    return "stalled" if snapshot.stall else printable(snapshot.stage, NAME_LENGTH) or "starting"
 
 
 def samples(snapshot: Snapshot) -> str:
@@ -61,12 +69,12 @@ def samples(snapshot: Snapshot) -> str:
 
 
 def rate(snapshot: Snapshot) -> str:
-    return f"{count(snapshot.rate)}/s" if snapshot.rate > 0 else ""
+    return f"{count(snapshot.rate)}/s" if snapshot.rate > 0 and not snapshot.stall else ""
 
 
 def time_left(snapshot: Snapshot) -> str:
     left = snapshot.seconds_left
-    if snapshot.finished or left is None or not math.isfinite(left):
+    if snapshot.finished or snapshot.stall or left is None or not math.isfinite(left):
         return ""
     text = format_seconds(max(left, 1.0))  # Milliseconds would only flicker.
     return f"at least {text}" if snapshot.planning else text
@@ -81,21 +89,76 @@ def headline(snapshot: Snapshot) -> tuple[str, str]:
     if cells := snapshot.cells:
         failed = f"({cells.failed:,} failed)" if cells.failed else ""
         return f"{cells.done:,} of {cells.total:,} cells", failed
-    if not math.isfinite(snapshot.value):
+    return reading(snapshot, Band("", snapshot.value, snapshot.low, snapshot.high))
+
+
+def reading(snapshot: Snapshot, band: Band) -> tuple[str, str]:
+    """One output's value, and its band with how far to trust that."""
+    _, value, low, high, _ = band
+    if math.isinf(low) or math.isinf(high):
+        suggestion = f"(the samples suggest {value:.6g})" if math.isfinite(value) else ""
+        return "nothing is known" + " yet" * (not snapshot.finished), suggestion
+    if not math.isfinite(value):
         return "", ""
-    if not (math.isfinite(snapshot.low) and math.isfinite(snapshot.high)):
-        return f"{snapshot.value:.6g}", "no interval" if snapshot.finished else "provisional"
-    value, low, high = format_interval(snapshot.value, snapshot.low, snapshot.high)
+    if math.isnan(low) or math.isnan(high):
+        return f"{value:.6g}", "no interval" if snapshot.finished else "provisional"
+    text, *ends = format_interval(value, low, high)
     unproved = "not proved" if snapshot.finished else "provisional"
-    return value, f"[{low}, {high}] {'proved' if snapshot.proved else unproved}"
+    return text, f"[{', '.join(ends)}] {'proved' if snapshot.proved else unproved}"
 
 
 def answer(snapshot: Snapshot) -> str:
-    """What the run has found so far: its value, or how many cells are done."""
+    """The value of the first output, or how many cells are done."""
     text = " ".join(headline(snapshot)).strip()
     if text and snapshot.cells is None and snapshot.outputs > 1:
-        return f"{text} (first of {snapshot.outputs} outputs)"
+        return f"{text} (first of {snapshot.outputs:,} outputs)"
     return text
+
+
+def answers(snapshot: Snapshot, most: int) -> list[str]:
+    """What the run has found so far, for at most this many outputs and under their names."""
+    bands = [band for band in snapshot.bands[:most] if band.name]
+    names = [printable(band.name, OUTPUT_NAME_LENGTH) for band in bands]
+    hidden = snapshot.outputs - len(bands)
+    more = [f"and {hidden:,} more"] * (hidden > 0)
+    if not bands:
+        return list(filter(None, [answer(snapshot)]))
+    if snapshot.cells:
+        return [f"{answer(snapshot)}, each for {', '.join(names + more)}"]
+    texts = [" ".join(reading(snapshot, band)).strip() or "no value" for band in bands]
+    return [f"{name}: {text}" for name, text in zip(names, texts, strict=True)] + more
+
+
+def confidence(snapshot: Snapshot) -> str:
+    if math.isnan(snapshot.alpha):
+        return ""
+    # The cells of a simultaneous sweep share alpha, which leaves each a number of many digits.
+    alpha = float(f"{snapshot.alpha:.3g}") if snapshot.cells else snapshot.alpha
+    scope = " jointly" * (snapshot.outputs > 1) + " in each cell" * bool(snapshot.cells)
+    return format_confidence(alpha) + scope
+
+
+def stall(snapshot: Snapshot) -> str:
+    if snapshot.stall is None or snapshot.finished:
+        return ""
+    seconds, worker, reason, _ = snapshot.stall
+    since = time.strftime("%H:%M %Z", time.localtime(time.time() - seconds))
+    place = f"On {worker}, {reason}" if worker else reason[:1].upper() + reason[1:]
+    return paragraph(f"No progress for {format_seconds(seconds)}, since {since}. {place}.")
+
+
+def stack(snapshot: Snapshot) -> list[str]:
+    """The last lines of a stalled sampler's stack, which ends with its innermost call."""
+    lines = snapshot.stall.stack.splitlines() if snapshot.stall and not snapshot.finished else []
+    return [printable(line, _MESSAGE_LENGTH) for line in lines[-_STACK_LINES:]]
+
+
+def messages(snapshot: Snapshot) -> list[str]:
+    """The warnings and notes of a run that goes on. A finished run's result gives its own."""
+    if snapshot.finished:
+        return []
+    warnings = [f"warning: {paragraph(text)}" for text in snapshot.warnings]
+    return warnings + [f"note: {paragraph(text)}" for text in snapshot.notes]
 
 
 def pace(snapshot: Snapshot) -> list[str]:

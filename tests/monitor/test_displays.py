@@ -63,7 +63,7 @@ def test_a_terminal_shows_a_sweep():
 
 def test_a_terminal_obeys_nothing_in_a_name():
     text = on_terminal([snapshot(name=HOSTILE)])
-    assert "[red]<img src=x>?[2J name" in text
+    assert r"[red]<img src=x>\x1b[2J\nname" in text
     assert "\x1b[2J" not in text
 
 

@@ -1,15 +1,16 @@
 """The page and its data, added to the web server of a scheduler that is already running."""
 
 import json
+import re
 from pathlib import Path
 
 from distributed import Scheduler
 from tornado import web
 
 _STATIC = Path(__file__).with_name("static")
-# Dask gives added routes no prefix, so they answer under any.
+# Dask does not apply its dashboard's prefix to added routes, so these accept any prefix.
 _PAGE = r"(?:/.*)?/dmc"
-# The browser itself then refuses inline scripts and requests to other hosts.
+# With this policy the browser itself refuses inline scripts and requests to other hosts.
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'"
 
 
@@ -65,10 +66,19 @@ class _Runs(web.RequestHandler):
             since = int(self.get_query_argument("since", "0"))
         except ValueError:
             raise web.HTTPError(400, reason="since must be an earlier reply's revision") from None
+        reply = board.to_dict(since, self._picks())
         self.set_header("Content-Type", "application/json")
         self.set_header("Cache-Control", "no-store")
         self.set_header("X-Content-Type-Options", "nosniff")
-        self.write(json.dumps(board.to_dict(since), allow_nan=False, separators=(",", ":")))
+        self.write(json.dumps(reply, allow_nan=False, separators=(",", ":")))
+
+    def _picks(self) -> dict[str, int]:
+        picks = [re.fullmatch(r"(.+):([0-9]{1,9})", pick) for pick in self.get_arguments("pick")]
+        if not all(picks):
+            raise web.HTTPError(
+                400, reason="pick must be a run's id, a colon and an output's number"
+            )
+        return {pick[1]: int(pick[2]) for pick in picks if pick}
 
 
 class _Asset(web.StaticFileHandler):

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from dmc.formatting import printable
 from dmc.monitor.snapshot import Cells, FinishedCell, labels_at
-from dmc.monitor.wording import printable
+from dmc.monitor.wording import NAME_LENGTH
 
 # From best to worst: a tile that stands for several cells shows the worst of them.
 STATUSES = ("pending", "met", "budget", "interrupted", "doubted", "failed")
@@ -12,6 +13,10 @@ STATUSES = ("pending", "met", "budget", "interrupted", "doubted", "failed")
 _LONGEST_SIDE = 100
 _LONGEST_SINGLE_ROW = 25
 _LABEL_LENGTH = 40
+# The scheduler keeps this many values of a map, so a large one has room for fewer outputs.
+_MOST_VALUES = 100_000
+
+Tile = tuple[int, int, float]  # These are its index, its status's place in STATUSES and its value.
 
 
 class Tiling:
@@ -28,6 +33,7 @@ class Tiling:
         self._columns = range(0, self._width, math.ceil(self._width / _LONGEST_SIDE))
         self._ranks = bytearray(len(self._rows) * len(self._columns))
         self._seen = 0
+        self.most_outputs = _MOST_VALUES // len(self._ranks)
 
     def layout(self) -> dict[str, Any]:
         """The map's axes. A tile bears the labels of its first cell."""
@@ -41,24 +47,25 @@ class Tiling:
             rows = [", ".join(labels_at(labels[:-1], row)) for row in self._rows]
             columns = [labels[-1][column] for column in self._columns]
         return {
-            "row_axis": printable(down),
-            "column_axis": printable(across),
+            "row_axis": printable(down, NAME_LENGTH),
+            "column_axis": printable(across, NAME_LENGTH),
             "rows": [printable(label, _LABEL_LENGTH) for label in rows],
             "columns": [printable(label, _LABEL_LENGTH) for label in columns],
             "cells_per_tile": self._rows.step * self._columns.step,
         }
 
-    def changes(self, cells: Cells) -> list[tuple[int, int, float]]:
-        """The index, status (a place in STATUSES) and value of tiles changed since last asked."""
-        changed = {}
-        for cell in cells.finished[self._seen : cells.done]:
+    def changes(self, cells: Cells) -> tuple[list[Tile], list[list[float]]]:
+        """The tiles that have changed since the last call, and their outputs after the first."""
+        changed, later = {}, {}
+        for i, cell in enumerate(cells.finished[self._seen : cells.done], self._seen):
             status = "doubted" if cell.doubted and cell.status == "met" else cell.status
             tile, rank = self._tile(cell), STATUSES.index(status)
             if rank > self._ranks[tile]:
                 self._ranks[tile] = rank
                 changed[tile] = (tile, rank, float(cell.value))
+                later[tile] = list(cells.values[i][1 : self.most_outputs]) if cells.values else []
         self._seen = cells.done
-        return list(changed.values())
+        return list(changed.values()), list(later.values())
 
     def _tile(self, cell: FinishedCell) -> int:
         row, column = divmod(int(cell.position), self._width)

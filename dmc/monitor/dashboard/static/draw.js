@@ -14,11 +14,16 @@ export function svg(tag, attributes = {}, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
+// Rewriting text that has not changed would undo the reader's selection.
+export function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
 export function label(x, y, anchor, text) {
   return svg("text", { x, y, "text-anchor": anchor, "dominant-baseline": "middle" }, text);
 }
 
-// Room for the longest of some labels, in pixels.
+// Returns the pixels that the longest of these labels needs.
 export function labelWidth(labels) {
   return 7 * Math.max(0, ...labels.map((text) => text.length));
 }
@@ -27,7 +32,7 @@ export function legendEntry(mark, text) {
   return html("span", {}, svg("svg", { width: 22, height: 14 }, mark), text);
 }
 
-// A number with enough digits to tell it from one that is `step` away.
+// Writes a number with enough digits to tell it from one that is `step` away.
 export function digits(number, step) {
   if (number === 0) return "0";
   const power = (x) => Math.floor(Math.log10(Math.abs(x)) + 1e-9);
@@ -38,7 +43,7 @@ export function digits(number, step) {
   return number.toExponential(Math.min(Math.max(power(number) - power(step), 0), 15));
 }
 
-// About `count` round numbers from low to high, each with its label.
+// Returns about `count` round numbers from low to high, each with its label.
 export function ticks(low, high, count) {
   const rough = (high - low) / count;
   const decade = 10 ** Math.floor(Math.log10(rough));

@@ -1,8 +1,9 @@
-// A sweep's cells: colour shows the value, and a mark shows any status but "met".
+// Draws a sweep's cells. Colour shows the value, and a mark shows any status but "met".
 
 import { digits, html, label, labelWidth, legendEntry, svg } from "./draw.js";
 
-// Five stops of viridis (van der Walt and Smith, CC0), which reads in grey and to the colour-blind.
+// These are five stops of viridis (van der Walt and Smith, CC0), a scale that can be read in grey
+// and by the colour-blind.
 const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const STATUSES = {
   pending: { colour: "#e6e9ee", text: "not finished" },
@@ -14,7 +15,7 @@ const STATUSES = {
 const TALLEST = 300;
 const LABEL_LENGTH = 14;
 
-export function drawMap(figure, run) {
+export function drawMap(figure, run, output) {
   const { map } = run;
   const width = figure.clientWidth;
   const top = map.row_axis ? 20 : 4;
@@ -24,7 +25,7 @@ export function drawMap(figure, run) {
   const canvas = paint(map, box, range);
   const readout = html("span", { class: "readout" });
   // The pointer's tile is kept on the figure, so that the readout lasts through redrawing.
-  const showTile = () => (readout.textContent = describe(map, figure.pointedTile));
+  const showTile = () => (readout.textContent = describe(run, figure.pointedTile));
   canvas.onpointermove = canvas.onpointerdown = ({ offsetX, offsetY }) => {
     const index = (share, labels) => Math.min(Math.floor(share * labels.length), labels.length - 1);
     const row = index(Math.max(offsetY, 0) / box.height, map.rows);
@@ -37,7 +38,7 @@ export function drawMap(figure, run) {
   figure.replaceChildren(
     canvas,
     svg("svg", { width, height }, ...axes(map, box)),
-    html("figcaption", {}, ...legend(run, range), readout),
+    html("figcaption", {}, ...legend(map, output.title, range), readout),
   );
 }
 
@@ -45,9 +46,17 @@ function shorten(text) {
   return text.length > LABEL_LENGTH ? `${text.slice(0, LABEL_LENGTH - 1)}…` : text;
 }
 
+// Returns the ends of the colour scale and a value's place on it, from 0 to 1. The scale is
+// logarithmic if a linear one would give most cells the same colour.
 function valueRange(values) {
-  const known = values.filter((value) => value !== null);
-  return known.length ? [Math.min(...known), Math.max(...known)] : null;
+  const known = values.filter((value) => value !== null).sort((a, b) => a - b);
+  if (known.length === 0) return null;
+  const [low, median, high] = [known[0], known[known.length >> 1], known.at(-1)];
+  const logarithmic = low > 0 && high >= 100 * low && high > 5 * median;
+  const stretch = logarithmic ? Math.log : (value) => value / 2;
+  const span = stretch(high) - stretch(low);
+  const share = (value) => (span > 0 ? (stretch(value) - stretch(low)) / span : 0.5);
+  return { low, high, logarithmic, share };
 }
 
 function ramp(share) {
@@ -73,7 +82,7 @@ function paint(map, box, range) {
     const tile = [x(column), y(row), x(column + 1) - x(column) - gap, y(row + 1) - y(row) - gap];
     const showValue = value !== null && (status === "met" || roomy);
     pen.fillStyle = showValue
-      ? ramp(range[1] > range[0] ? (value - range[0]) / (range[1] - range[0]) : 0.5)
+      ? ramp(range.share(value))
       : (STATUSES[status] ?? STATUSES.pending).colour;
     pen.fillRect(...tile);
     if (showValue && status !== "met") markCorner(pen, tile, STATUSES[status].colour);
@@ -90,7 +99,7 @@ function markCorner(pen, [x, y, width, height], colour) {
   pen.stroke(corner);
 }
 
-// As many labels as fit, each with the offset of its tile's middle.
+// Returns as many labels as fit, each with the offset of its tile's middle.
 function spaced(labels, length, room) {
   const every = Math.ceil((room * labels.length) / length);
   return labels
@@ -112,7 +121,7 @@ function axes(map, { left, top, width, height }) {
   ];
 }
 
-function legend({ map, outputs }, range) {
+function legend(map, title, range) {
   const entries = Object.entries(STATUSES)
     .filter(([status]) => map.statuses.includes(status))
     .map(([, { colour, text }]) =>
@@ -122,14 +131,16 @@ function legend({ map, outputs }, range) {
   const steps = Array.from({ length: 30 }, (_, i) =>
     svg("rect", { x: 3 * i, width: 3, height: 12, fill: ramp(i / 29) }),
   );
-  const step = (range[1] - range[0] || Math.abs(range[0])) / 100;
-  const [low, high] = range.map((value) => digits(value, step));
-  const title = outputs > 1 ? `first of ${outputs} outputs` : "value";
+  const step = (range.high - range.low || Math.abs(range.low)) / 100;
+  const [low, high] = [range.low, range.high].map((value) =>
+    digits(value, range.logarithmic ? value / 10 : step),
+  );
   const scale = svg("svg", { width: 90, height: 12 }, ...steps);
-  return [html("span", {}, `${title}: ${low}`, scale, high), ...entries];
+  const heading = range.logarithmic ? `${title} (log scale)` : title;
+  return [html("span", {}, `${heading}: ${low}`, scale, high), ...entries];
 }
 
-function describe(map, tile) {
+function describe({ map, promise = "tolerance" }, tile) {
   const shared = map.cells_per_tile > 1;
   if (!tile) {
     return shared
@@ -143,6 +154,6 @@ function describe(map, tile) {
     ? [row, `${map.column_axis} = ${column}`].filter(Boolean).join("; ")
     : `${row} ${column}`;
   const value = map.values[i] === null ? "" : `${Number(map.values[i].toPrecision(6))}, `;
-  const status = STATUSES[map.statuses[i]]?.text ?? "tolerance met";
+  const status = STATUSES[map.statuses[i]]?.text ?? `${promise} met`;
   return `${shared ? "From " : ""}${place}: ${value}${status}`;
 }

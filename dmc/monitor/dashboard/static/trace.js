@@ -1,4 +1,4 @@
-// The running mean of an estimate, with its band and its tolerance.
+// Draws one output of an estimate over time, with its band and its tolerance.
 
 import { html, label, labelWidth, legendEntry, svg, ticks } from "./draw.js";
 
@@ -7,7 +7,7 @@ const TOP = 8;
 const BOTTOM = HEIGHT - 26;
 const RIGHT_MARGIN = 14;
 
-export function drawTrace(figure, run) {
+export function drawTrace(figure, run, output) {
   const points = run.history.seconds.map((_, i) =>
     Object.fromEntries(Object.entries(run.history).map(([name, column]) => [name, column[i]])),
   );
@@ -16,22 +16,22 @@ export function drawTrace(figure, run) {
     return;
   }
   const width = figure.clientWidth;
-  const frame = makeFrame(width, points, run.tolerance);
-  // A nested picture clips the wide bands of the first moments.
+  const frame = makeFrame(width, points, output.tolerance);
+  // The band is very wide at the start of a run, so it is drawn in a nested picture that clips it.
   const area = { x: 0, y: TOP, width, height: BOTTOM - TOP };
   const clipped = svg("svg", { ...area, viewBox: Object.values(area).join(" ") });
-  clipped.append(...bands(points, frame), ...toleranceLines(points.at(-1), run.tolerance, frame));
-  clipped.append(...meanLine(points, frame));
-  const description = { role: "img", "aria-label": "The running mean and its band over time" };
+  clipped.append(...bands(points, frame), ...meanLine(points, frame));
+  clipped.prepend(...toleranceLines(points.at(-1), output.tolerance, frame));
+  const description = { role: "img", "aria-label": "The running value and its band over time" };
   figure.replaceChildren(
     svg("svg", { width, height: HEIGHT, ...description }, hatching(), ...axes(frame), clipped),
-    legend(points, run),
+    legend(points, output),
   );
 }
 
 const hasBand = (point) => point.low !== null && point.high !== null;
 
-// Centred on the latest value, and wide enough for the tolerance and the later part of the run.
+// The range is centred on the latest value. It holds the tolerance and the later part of the run.
 function verticalRange(points, tolerance) {
   const centre = points.at(-1).value;
   const distances = points
@@ -74,7 +74,7 @@ function axes({ x, y, left, right, xTicks, yTicks }) {
   ];
 }
 
-// The provisional band, and a bar at the end if the run proved its interval.
+// Returns the provisional band, and a bar at the end if the run proved its interval.
 function bands(points, { x, y }) {
   const provisional = points.filter((point) => hasBand(point) && !point.proved);
   const edge = (side) => provisional.map((point) => `${x(point.seconds)},${y(point[side])}`);
@@ -112,10 +112,9 @@ function hatching() {
   return svg("pattern", { id: "hatch", patternTransform: "rotate(45)", ...tile }, stripe);
 }
 
-function legend(points, run) {
+function legend(points, { title, tolerance }) {
   const line = (kind) => svg("path", { class: kind, d: "M0,7H22" });
-  const mean = run.outputs > 1 ? `running mean (first of ${run.outputs} outputs)` : "running mean";
-  const entries = [legendEntry(line("mean"), mean)];
+  const entries = [legendEntry(line("mean"), `running ${title}`)];
   if (points.some((point) => hasBand(point) && !point.proved)) {
     const patch = svg("rect", { class: "provisional", x: 1, y: 1, width: 20, height: 12 });
     entries.push(legendEntry(patch, "provisional band"));
@@ -123,8 +122,8 @@ function legend(points, run) {
   if (points.some((point) => hasBand(point) && point.proved)) {
     entries.push(legendEntry(errorBar(11, 2, 12), "proved interval"));
   }
-  if (run.tolerance) {
-    const text = `tolerance ±${Number(run.tolerance.toPrecision(3))}`;
+  if (tolerance) {
+    const text = `tolerance ±${Number(tolerance.toPrecision(3))}`;
     entries.push(legendEntry(line("tolerance"), text));
   }
   return html("figcaption", {}, ...entries);
