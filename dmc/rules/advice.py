@@ -15,10 +15,6 @@ from dmc.theory.tolerance import Interval
 from dmc.values import some
 
 _LEAST_ADVISED_BOUND = 10
-_ASSUME_MORE = (
-    "assume more: a lower kurtosis bound, as in dmc.Rounds(kurtosis=10), or a range, as in "
-    "dmc.Bounded(low, high)"
-)
 
 
 def for_rare_events(goal: Goal, moments: Moments) -> str:
@@ -33,10 +29,12 @@ def for_rare_events(goal: Goal, moments: Moments) -> str:
 def for_budget(method: Method, goal: Goal, interval: Interval) -> str | None:
     """The warning for a run that its budget ended."""
     if not np.all(np.isfinite(interval.high)):
-        remedy = "loosen rel_tol" if method.sequential else _ASSUME_MORE
+        remedy = ", or loosen rel_tol" * method.sequential
+        if (method.kurtosis_bound(goal) or 0) > _LEAST_ADVISED_BOUND:
+            remedy = f", or assume lighter tails, as in dmc.{method.lowered(_LEAST_ADVISED_BOUND)}"
         return (
             "The budget is too small for the method to give a finite interval. Raise max_samples "
-            f"or max_seconds, or {remedy}."
+            f"or max_seconds{remedy}."
         )
     if not (goal.tolerance.given and goal.budgeted):
         return None

@@ -17,6 +17,7 @@ from dmc.reductions.reduction import MOMENTS, Reduction
 from dmc.reductions.sums import Sums
 
 PROBE_SIZE = 4
+NEGLIGIBLE = "negligible difference"  # the key, in a check's tuning, of one that does not count
 
 _T = TypeVar("_T")
 # A part of a rule: it yields requests and returns a _T.

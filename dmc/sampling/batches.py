@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from dmc.errors import Error, SamplerError
 from dmc.rules.relative import several_outputs
-from dmc.rules.requests import DrawUntil, Role
+from dmc.rules.requests import NEGLIGIBLE, DrawUntil, Role
 from dmc.sampling import checks
 from dmc.sampling.source import Abandoned, Batch, Binding, Drawable, Drawer, Outputs
 from dmc.sampling.spec import StageSpec
@@ -63,7 +63,8 @@ class Batches:
             return f"To meet that batch again, repeat the call with rng={self._spec.seed}."
         runs = ((n, len(list(calls))) for n, calls in itertools.groupby(self.sizes))
         sizes = " + ".join(f"[{n}]" + f" * {times}" * (times > 1) for n, times in runs)
-        keywords = "".join(f", {name}={value!r}" for name, value in self._spec.parameters.items())
+        given = {**self._spec.draw.tuning, **self._spec.parameters}
+        keywords = "".join(f", {name}={v!r}" for name, v in given.items() if name != NEGLIGIBLE)
         return (
             "To draw that batch again:\n"
             f"    rng = {stream_code(self._spec.seed, key)}\n"
@@ -121,7 +122,7 @@ def _differences(source: Drawable, binding: Binding) -> Drawer:
         with np.errstate(all="ignore"):
             # Matrix products and single precision round otherwise in another call.
             allowed = np.maximum(1e-3 * first.std(axis=0), 1e-5 * np.abs(first).max(axis=0))
-            allowed = np.maximum(allowed, binding.tuning["negligible"])
+            allowed = np.maximum(allowed, binding.tuning[NEGLIGIBLE])
             return Batch((np.abs(first - second.reshape(n, -1)) > allowed).any(axis=1))
 
     return draw

@@ -66,7 +66,7 @@ class Drawable(Protocol):
 
     @property
     def is_called_directly(self) -> bool:
-        """Whether a batch is just ``sampler(rng, n)``, so that a user can draw it again."""
+        """Whether a batch is ``sampler(rng, n, **tuning)``, which a user can call again."""
 
     def bind(self, binding: Binding) -> Drawer: ...
 

@@ -8,7 +8,16 @@ import numpy as np
 from dmc.rules.driver import relay
 from dmc.rules.history import History
 from dmc.rules.protocol import Goal, Rule
-from dmc.rules.requests import PROBE_SIZE, AskHistory, Draw, DrawUntil, Role, Steps, draws_of
+from dmc.rules.requests import (
+    NEGLIGIBLE,
+    PROBE_SIZE,
+    AskHistory,
+    Draw,
+    DrawUntil,
+    Role,
+    Steps,
+    draws_of,
+)
 
 # One sample is drawn twice for this many of the answer's. A stopping rule gets more, as only its
 # rare events can differ.
@@ -26,7 +35,7 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
 
     def second_look(draw: Draw, size: int) -> Draw:
         looked.add(draw.series)
-        tuning = {**draw.tuning, "negligible": negligible}
+        tuning = {**draw.tuning, NEGLIGIBLE: negligible}
         size = max(size, 2 if uses_rng else PROBE_SIZE)
         check = Draw(size, Role.CHECK, tuning=tuning, weight=2, estimates=False)
         return replace(check, series=draw.series)
