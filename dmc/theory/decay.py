@@ -13,7 +13,6 @@ _FITTED_LEVELS = 3  # coarser ones are seldom on the final slope yet
 _RATIOS = 2.0 ** -np.arange(0.05, 6, 0.05)
 _USUAL_RATIO = 0.5  # that of a first-order scheme whose step is halved
 _SLOW_RATIO = math.sqrt(0.5)  # that of a barrier that is watched only at the steps
-_FLAT_RATIO = 0.9
 
 
 class Tail(NamedTuple):
@@ -22,10 +21,6 @@ class Tail(NamedTuple):
     bias: float  # its size
     ratio: float  # of each correction's mean to the one before
     is_clear: bool  # whether it stands out from the sampling error
-
-    @property
-    def is_flat(self) -> bool:
-        return self.is_clear and self.ratio > _FLAT_RATIO
 
     def levels_to(self, allowed: float) -> int:
         """How many more levels bring the bias down to `allowed`."""

@@ -35,8 +35,7 @@ class Allocation:
         self._kurtosis, self._stds = ladder.kurtosis, seen.table("std")
         self.least = multilevel.least_level_size(len(ladder), risk, ladder.kurtosis)
         self._floor = math.ceil(_FLOOR_OVER_LEAST * self.least)
-        weights = self._needs() / np.sqrt(costs or ladder.costs)
-        self._weights = weights / weights.max()
+        self._weights = _weights(self._needs(), np.array(costs or ladder.costs))
 
     def sizes(self, scale: float) -> Sizes:
         """The round in which the level with the largest share is worth `scale` samples."""
@@ -90,6 +89,18 @@ class Allocation:
         parts = (self._stds / (largest + (largest == 0))) ** 2 / (n - np.sqrt(n * self.least))
         error = np.linalg.norm(parts * errors, axis=0) / (parts.sum(axis=0) + (largest == 0))
         return self._seen.as_values(np.sqrt(1 + _MARGIN * error))
+
+
+def _weights(needs: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Sizes in proportion to σ/√cost, with which a level has σ·√cost of the sum's variance.
+
+    No level's part of that variance is pressed below a hundredth of the average. That would save
+    under 1 % of the work, and a cost that is far too low would ask for samples without end.
+    """
+    needs = needs / needs.max()
+    parts = needs * np.sqrt(costs)
+    weights = needs**2 / np.maximum(parts, parts.mean() / 100)
+    return weights / weights.max()
 
 
 def largest(family: Callable[[int], Sizes], fits: Callable[[Sizes], bool]) -> Sizes | None:

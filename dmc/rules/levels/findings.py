@@ -17,6 +17,8 @@ from dmc.theory.tolerance import Interval
 _TELLING = 30  # fewer samples of a level say nothing of its variance
 _ROUNDING = 1e-6  # a level that is this much smaller than the largest may be rounding alone
 _LEAST_FALL = 0.87  # a variance that keeps more than this from level to level has not fallen
+_SUSPECT_RATIO = 0.78  # usual schemes' means fall faster than this from level to level
+_FLAT_RATIO = 0.9  # above this, no number of levels can be advised
 _BIAS_AIMED_AT = 0.75  # of the tolerance, so that the advice holds if the estimate is a little low
 
 
@@ -69,7 +71,9 @@ def _what_is_left(finest: int, tails: list[Tail]) -> str:
     if not finest:
         return f"{start}, of which one level tells nothing."
     shown = ", ".join(f"{tail.bias:.2g}" for tail in tails[:5]) + ", …" * (len(tails) > 5)
-    return f"{start}: about {shown}{' by output' * (len(tails) > 1)} (estimated, not proved)."
+    hidden = "" if any(tail.is_clear for tail in tails) else "; it is lost in the sampling error"
+    by_output = " by output" * (len(tails) > 1)
+    return f"{start}: about {shown}{by_output} (estimated, not proved{hidden})."
 
 
 def _constant_levels(goal: Goal, seen: Seen) -> Iterator[str]:
@@ -94,6 +98,8 @@ def _variances_not_falling(goal: Goal, seen: Seen) -> Iterator[str]:
     luck = 1 + np.sqrt(np.maximum(seen.table("kurtosis") - 1, 0) / n)
     flat = stds[finest] / luck[finest] > math.sqrt(kept) * stds[earlier] * luck[earlier]
     flat &= (stds[earlier] > 0) & (stds[finest] > _ROUNDING * stds.max(axis=0))
+    # Corrections far smaller than level 0 do share randomness, and may start to fall late.
+    flat &= (finest >= 4) | (stds[finest] > stds[0] / 2)
     if flat.any():
         first = int(np.argmax(flat))
         yield (
@@ -112,16 +118,16 @@ def _large_bias(goal: Goal, seen: Seen, tails: list[Tail], interval: Interval) -
     allowed = np.ravel(goal.tolerance.at(value) if given else (high - low) / 2)
     large = np.array([t.is_clear and t.bias > a > 0 for t, a in zip(tails, allowed, strict=True)])
     large &= min(seen.sizes) >= _TELLING
-    flat = large & [tail.is_flat for tail in tails]
-    if flat.any():
+    ratios = np.array([tail.ratio for tail in tails])
+    if (flat := large & (ratios > _SUSPECT_RATIO)).any():
         yield (
-            f"The means{_outputs(goal, seen, flat)} do not fall with the level: level {finest} "
+            f"The means{_outputs(goal, seen, flat)} hardly fall with the level: level {finest} "
             f"still adds {seen.table('mean')[finest, np.argmax(flat)]:.3g}. Check that a "
             "correction is the fine value minus the coarse one, and that its coarse half is "
             "computed just as the level below computes its fine half; if not, the sum is no "
-            "level's mean. If so, the levels are too coarse to converge: raise finest."
+            "level's mean. If both hold, the bias is still large: raise finest."
         )
-    if (large := large & ~flat).any():
+    if (large := large & (ratios <= _FLAT_RATIO)).any():
         more = {j: tails[j].levels_to(_BIAS_AIMED_AT * allowed[j]) for j in np.flatnonzero(large)}
         worst = max(more, key=more.__getitem__)
         yield (

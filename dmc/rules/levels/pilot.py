@@ -18,7 +18,7 @@ from dmc.rules.requests import Allowance, AskBudget, AskHistory, Role, Steps, dr
 from dmc.theory.search import UNREACHABLE
 from dmc.values import some
 
-_MOST_TIMES_MORE = 100  # samples of the cheapest level than of the dearest, should `cost` be wrong
+_MOST_TIMES_MORE = 256  # samples of the cheapest level than of the dearest, should `cost` be wrong
 _USUAL_ROWS = 1024  # a run's calls are seldom shorter than this
 _LEAST_ADVISED_BOUND = 10
 
@@ -27,7 +27,7 @@ def level_pilot(
     goal: Goal, ladder: Ladder, sizes: Iterator[int]
 ) -> Steps[tuple[Outcome, Forecaster]]:
     """Each of `sizes` is for the dearest level, and the cheaper ones get more."""
-    more = [min(math.sqrt(max(ladder.costs) / cost), _MOST_TIMES_MORE) for cost in ladder.costs]
+    more = [min(max(ladder.costs) / cost, _MOST_TIMES_MORE) for cost in ladder.costs]
     for number, size in enumerate(sizes):
         # As an answer, the first stage has the sampler checked beside it.
         role = Role.PILOT if number else Role.ANSWER
