@@ -6,6 +6,7 @@ ran. The C is in c/, build.py compiles it, and loader.py decides whether it is u
 
 from dmc.kernels.generator import DRAWS
 from dmc.kernels.loader import Loop, Obstacle, allowed, wanted
+from dmc.kernels.maps import MAPS
 from dmc.kernels.points import POINTS
 from dmc.kernels.powers import POWERS
 from dmc.kernels.quantile import QUANTILE, normal_quantile
@@ -17,6 +18,7 @@ LOOPS: dict[str, Loop] = {
     "moments": POWERS,
     "points": POINTS,
     "normal quantiles": QUANTILE,
+    "learned maps": MAPS,
 }
 
 
