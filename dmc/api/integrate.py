@@ -1,4 +1,4 @@
-"""`dmc.integrate`: an integral over a box, or an expectation under a distribution."""
+"""`dmc.integrate`: an integral over a region, or an expectation under a distribution."""
 
 from collections.abc import Callable
 from typing import Any, Literal
@@ -15,6 +15,7 @@ def integrate(
     domain: Any,
     *,
     points: Literal["iid", "sobol", "lattice"] = "iid",
+    adapt: bool = False,
     **options: Any,
 ) -> Estimate:
     """An integral, within a tolerance, at a proved confidence.
@@ -24,13 +25,17 @@ def integrate(
     f
         ``f(x)`` takes n points as an (n, d) array, and returns shape (n,), or (n, k) for k outputs.
     domain
-        A list of bounds ``(low, high)``, for the integral over that box. Or, for the mean of f
-        under a law: a list of independent SciPy distributions, or a
-        ``scipy.stats.multivariate_normal(mean, cov)``.
+        A list with an entry for each coordinate. A pair ``(low, high)`` integrates between those
+        limits, which may be infinite, reversed, or functions of the earlier coordinates. A frozen
+        SciPy distribution takes the mean under that law, and a multivariate one fills several
+        columns. A single distribution needs no list.
     points
         "iid" for independent points. "sobol" and "lattice" need far fewer evaluations of a smooth
         integrand at a tight tolerance. They run as independent replicates, to whose means the
         method's assumption applies, or as one sequence under `QuasiStandardError`.
+    adapt
+        Learn where the integrand lives on pilots first, and put the points there. That pays for
+        peaks, rare events and many normal inputs. The guarantee then concerns the weighted values.
     **options
         As for `estimate`. `max_samples`, `batch_size` and the result's `n_samples` count
         evaluations of `f`.
@@ -43,5 +48,5 @@ def integrate(
     """
     if domain is None:
         raise not_a_domain(domain)
-    checked = checked_options(**options)
+    checked = checked_options(adapt=adapt, **options)
     return issue_warnings(estimate_one(source_for(f, checked, domain, points), checked))

@@ -5,10 +5,17 @@ from typing import Any
 from dmc import settings
 from dmc.api.options import Options
 from dmc.errors import SettingError
+from dmc.methods.multilevel import Multilevel
 from dmc.methods.quasi_standard_error import QuasiStandardError
+from dmc.rules.peaks import can_adapt
 from dmc.sources.controls import Controlled, WithControls
-from dmc.sources.domains.reading import as_domain
+from dmc.sources.domains.kinds import Domain
+from dmc.sources.domains.laws import as_one_normal
+from dmc.sources.domains.reading import as_domain, require_quantiles
+from dmc.sources.domains.region import is_weighted
+from dmc.sources.exploring import Adapted, Surveyed
 from dmc.sources.integral import Integral, QuasiIntegral
+from dmc.sources.levels import corrections
 from dmc.sources.point_sets import Lattice, Sobol
 from dmc.sources.sampler import Sampler, Source
 
@@ -20,32 +27,62 @@ def source_for(
     function: Sampler, options: Options, domain: Any = None, points: str = "iid"
 ) -> Source:
     """`function` is a sampler, or an integrand if there is a domain."""
-    if isinstance(function, WithControls):
-        inner = source_for(function.function, options, domain, points)
-        return Controlled(function.function, inner, function.means)
+    if isinstance(options.method, Multilevel):
+        is_integrand = domain is not None or points != "iid" or options.adapt
+        return corrections(function, is_integrand=is_integrand)
     settings.choice("points", points, *POINTS)
-    if points != "iid":
-        return _quasi_integral(function, options, domain, points)
-    if isinstance(options.method, QuasiStandardError):
+    if points == "iid" and isinstance(options.method, QuasiStandardError):
         raise SettingError(
             "QuasiStandardError is for an integrand with points='sobol' or points='lattice'. For "
             "independent samples use dmc.Rounds(), or dmc.CLT() if you need no guarantee."
         )
-    return Source(function) if domain is None else Integral(function, as_domain(domain))
-
-
-def _quasi_integral(function: Sampler, options: Options, domain: Any, points: str) -> Source:
+    plain = function.function if isinstance(function, WithControls) else function
     if domain is None:
+        _refuse_without_domain(options, points)
+        return _with_controls(function, Source(plain))
+    checked = _for_learning(as_domain(domain), options) if options.adapt else as_domain(domain)
+    source = _with_controls(function, _integral(plain, checked, options, points))
+    if is_weighted(checked):
+        source = Surveyed(plain, source)
+    return Adapted(plain, source, options.method) if options.adapt else source
+
+
+def _with_controls(function: Sampler, source: Source) -> Source:
+    if isinstance(function, WithControls):
+        return Controlled(function.function, source, function.means)
+    return source
+
+
+def _refuse_without_domain(options: Options, points: str) -> None:
+    if points != "iid" or options.adapt:
+        option = "adapt=True" if options.adapt else f"points={points!r}"
         raise SettingError(
-            f"points={points!r} is for an integrand: give its domain too. A sampler draws its own "
-            "random numbers."
+            f"{option} is for an integrand: give its domain too. A sampler draws its own random "
+            "numbers."
         )
-    checked, method, goal = as_domain(domain), options.method, options.goal
-    point_set = _POINT_SETS[points].of(checked.dimension)
+
+
+def _for_learning(domain: Domain, options: Options) -> Domain:
+    require_quantiles(domain, "adapt=True")
+    if not can_adapt(options.method, options.goal):
+        raise SettingError(
+            f"adapt=True weights the samples, so what {options.method} assumes of their range or "
+            "variance would no longer hold. Leave out the method: with adapt=True the default "
+            "serves rare events too."
+        )
+    return as_one_normal(domain)
+
+
+def _integral(function: Sampler, domain: Domain, options: Options, points: str) -> Integral:
+    if points == "iid":
+        return Integral(function, domain)
+    require_quantiles(domain, f"points={points!r}")
+    method, goal = options.method, options.goal
+    point_set = _POINT_SETS[points].of(domain.dimension)
     spent_in_full = 0 if goal.tolerance.given or goal.timed else goal.max_samples or 0
     if isinstance(method, QuasiStandardError) and spent_in_full > point_set.size:
         raise SettingError(
             f"points={points!r} has {point_set.size:,} points, fewer than max_samples. Lower that, "
             "or use the default method, whose replicates never run out."
         )
-    return QuasiIntegral(function, checked, point_set, method)
+    return QuasiIntegral(function, domain, point_set, method)

@@ -15,7 +15,7 @@ from dmc.reductions.moments import Moments
 from dmc.rules.budget import affordable, refuse_over_limit
 from dmc.rules.checks.rounding import allow_for_rounding, rounding
 from dmc.rules.driver import drive, relay, tuned
-from dmc.rules.floor import with_floor
+from dmc.rules.floor import floor_size, with_floor
 from dmc.rules.forecast import forecast
 from dmc.rules.outputs import for_outputs
 from dmc.rules.protocol import Goal, Method, OverLimit, Rule
@@ -43,9 +43,14 @@ def replicated(method: Method, sized_for: Method, goal: Goal) -> Rule:
         return (yield from drive(method, goal))
     single = yield _pilot(1, _LEAST_PILOT)
     each = yield from for_outputs(goal, single.shape)
-    points = yield from _choose_points(sized_for, each, single, budget)
+    points, cost = yield from _choose_points(sized_for, each, single, budget)
     if points > 1:
         goal = with_floor(goal, (yield from _plain_std()))
+    floor = yield from _floor(replace(each, floor=goal.floor))
+    if floor > cost:
+        points = max(
+            points, _filling(min(floor, budget), least_replicates(sized_for, each, single))
+        )
     try:
         rule = drive(method, replace(goal, limit=goal.limit // points, floor=goal.floor / points))
         outcome = yield from tuned(rule, {"points": points}, points)
@@ -61,10 +66,31 @@ def _plain_std() -> Steps[Values]:
     return reduce(larger, (stage.moments.std for stage in pilots))
 
 
-def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> Steps[int]:
+def _floor(goal: Goal) -> Steps[int]:
+    """The evaluations that the floor asks for, at the mean of the latest pilots."""
+    mean = (yield AskHistory()).pooled().mean
+    return floor_size(goal, goal.tolerance.at(mean)) if goal.tolerance.given else 0
+
+
+def _filling(evaluations: int, least_run: int) -> int:
+    """Where the floor sets the cost, larger replicates take no more evaluations and less time."""
+    most = min(evaluations // (4 * least_run), _MOST_POINTS)
+    return 1 << max(most.bit_length() - 1, 0)
+
+
+def least_replicates(method: Method, goal: Goal, like: Moments) -> int:
+    """The replicates that the method draws however little they vary."""
+    aim = Goal(goal.tolerance, goal.alpha)
+    return max(forecast(method, aim, like._replace(spread=0 * like.spread)).n_samples, 1)
+
+
+def _choose_points(
+    method: Method, goal: Goal, single: Moments, budget: int
+) -> Steps[tuple[int, int]]:
     """Double the points until even replicates with no variance could not beat the best so far.
 
     If no size meets a tolerance, the largest that the budget allows gives the narrowest interval.
+    Returns the points, and the evaluations that a run with them should take.
     """
     # With no tolerance to forecast for, aim at what independent points would reach.
     matching = Tolerance(single.std / math.sqrt(budget) + sys.float_info.min)
@@ -72,10 +98,10 @@ def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> 
     costs: dict[int, int] = {}
     points, pilot, budget = 1, single, budget - single.n
     while points <= _MOST_POINTS:
-        floor = forecast(method, aim, pilot._replace(spread=0 * pilot.spread)).n_samples
-        size = max(min(floor // _PILOT_SHARE, _MOST_PILOT, _MOST_POINTS // points), _LEAST_PILOT)
+        least = least_replicates(method, aim, pilot)
+        size = max(min(least // _PILOT_SHARE, _MOST_PILOT, _MOST_POINTS // points), _LEAST_PILOT)
         budget -= points * size
-        if points * floor >= min([budget, *costs.values()]):
+        if points * least >= min([budget, *costs.values()]):
             break
         pilot = yield _pilot(points, size)
         needed = _replicates_needed(method, aim, pilot) if goal.tolerance.given else UNREACHABLE
@@ -83,7 +109,7 @@ def _choose_points(method: Method, goal: Goal, single: Moments, budget: int) -> 
         points *= 2
     chosen = min(reversed(costs), key=costs.__getitem__, default=1)
     refuse_over_limit(goal, costs.get(chosen, 0))
-    return chosen
+    return chosen, costs.get(chosen, 0)
 
 
 def _replicates_needed(method: Method, aim: Goal, pilot: Moments) -> int:

@@ -7,49 +7,58 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dmc.errors import SampleError
 from dmc.methods.quasi_standard_error import QuasiStandardError
 from dmc.rules.driver import drive
+from dmc.rules.peaks import minding_peaks
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.replicates import replicated
-from dmc.rules.requests import PROBE_SIZE
-from dmc.sampling import shapes
-from dmc.sampling.checks import as_samples, check_range
+from dmc.rules.trials import Trial
+from dmc.sampling.checks import check_range
 from dmc.sampling.source import Batch, Binding, Drawer
-from dmc.sources.domains.kinds import Domain
+from dmc.sources.domains import region
+from dmc.sources.domains.kinds import Domain, Normal
+from dmc.sources.integrand import Integrand
 from dmc.sources.keywords import Keywords
 from dmc.sources.one_by_one import integrand_itself
 from dmc.sources.point_sets import PointSet
 from dmc.sources.sampler import Source, check_call
+from dmc.theory.density import Density, Points
 from dmc.values import Samples
 
-_FEW_POINTS = 16  # in so short a call, a statistic of the batch is far from its usual value
-_NOTHING_SEEN = (
-    "The integrand{outputs} had the same value at all {n:,} points. Unless it is a constant, a "
-    "narrow peak or a small region was missed: narrow the domain to where the integrand lives. "
-    "Or pass method=dmc.Bounded(low, high), with its range times the box's volume, which allows "
-    "for what is not seen."
-)
+_FEW_POINTS = 16  # In so short a call, a statistic of the batch is far from its usual value.
+_ONE_ARRAY = " An integrand takes one array of shape (n, d), whose column x[:, j] is coordinate j."
+_EARLIER = " A limit takes one array of shape (n, j), which holds the j earlier coordinates."
 
 
 @dataclass(frozen=True)
 class Integral(Source):
-    """A sample is the integrand at an independent point, times the domain's volume."""
+    """A sample is the integrand at an independent point, times that point's weight.
+
+    With the tuning {"density": p}, points are drawn from p, and samples are divided by it.
+    """
 
     domain: Domain
 
-    uses_rng: ClassVar[bool] = False  # the user's function never sees it
+    uses_rng: ClassVar[bool] = False  # The user's function never sees it.
 
     def bind(self, binding: Binding) -> Drawer:
-        evaluate = self.evaluator(binding)
-        return lambda rng, n, position: Batch(evaluate(self.domain.draw(rng, n)))
+        integrand, density = self.integrand(binding), binding.tuning.get("density")
+        if density is None:
+            return lambda rng, n, position: Batch(integrand(self.domain.draw(rng, n)))
+        dimension = self.domain.dimension
+        return lambda rng, n, position: Batch(
+            self._under(density, integrand, density.draw(rng, dimension, n))
+        )
 
     def bind_twice(self, binding: Binding) -> Drawer:
         """The values at the same points, in one call, and in reverse order in two unequal calls."""
-        evaluate = self.evaluator(binding)
+        evaluate, density = self.integrand(binding), binding.tuning.get("density")
 
         def twice(rng: "np.random.Generator", n: int, position: int) -> tuple[Batch, Batch]:
-            x = self.domain.draw(rng, n)
+            if density is None:
+                x = self.domain.draw(rng, n)
+            else:
+                x = self.drawn_from(density, density.draw(rng, self.domain.dimension, n)[0])
             # An integrand may write into its argument, or fill the same array again.
             parts = np.split(x[:, ::-1], [min(n // 2, _FEW_POINTS)] * (n > 1), axis=1)
             again = np.concatenate([evaluate(part.copy()).copy() for part in parts])
@@ -58,51 +67,58 @@ class Integral(Source):
         return twice
 
     def rule(self, method: Method, goal: Goal) -> Rule:
-        outcome = yield from self.own_rule(method, goal)
-        return replace(outcome, if_identical=outcome.if_identical or _NOTHING_SEEN)
+        if isinstance(method, Trial):
+            return method.rule(goal)
+        barred = method.sequential or method.support or region.laws_without_quantiles(self.domain)
+        return minding_peaks(self.own_rule(method, goal), may_adapt=not barred)
 
     def own_rule(self, method: Method, goal: Goal) -> Rule:
         return drive(method, goal)
 
     def assumption(self, method: Method, goal: Goal) -> str:
         scaled = f" A sample is the integrand times the box's volume, {self.domain.volume:g}."
-        return method.assumption(goal) + scaled * (self.domain.volume != 1)
+        if region.is_weighted(self.domain):
+            scaled = " A sample is the integrand times its point's weight."
+        elif self.domain.volume == 1:
+            scaled = ""
+        return method.assumption(goal) + scaled
 
     def width(self, tuning: Mapping[str, Any]) -> int:
         return self.domain.dimension
 
     def keywords(self) -> Keywords:
-        return Keywords.of(integrand_itself(self.function), 1)
+        """The integrand's, and those that its limits name."""
+        own = Keywords.of(integrand_itself(self.function), 1)
+        for limit in region.limit_functions(self.domain):
+            theirs = Keywords.of(limit, 1)
+            required = tuple(dict.fromkeys(own.required + theirs.required))
+            own = replace(own, types=theirs.types | own.types, required=required)
+        return own
 
     def check(self, parameters: Mapping[str, Any]) -> None:
         if parameters:
             self.keywords().check(parameters)
-        hint = (
-            " An integrand takes one array of shape (n, d), whose column x[:, j] is coordinate j."
-        )
-        check_call(integrand_itself(self.function), ("x",), parameters, hint)
+        check_call(integrand_itself(self.function), ("x",), self._own(parameters), _ONE_ARRAY)
+        for limit in region.limit_functions(self.domain):
+            check_call(limit, ("x",), region.taken_by(limit, parameters), _EARLIER)
 
-    def evaluator(self, binding: Binding) -> Callable[[np.ndarray], Samples]:
-        """From points, with a coordinate in each row, to checked values times the volume."""
-        function, volume = partial(self.guarded(), **binding.parameters), self.domain.volume
+    def integrand(self, binding: Binding) -> Integrand:
+        return Integrand(self.guarded(), self._own(binding.parameters), self.domain, binding)
 
-        def evaluate(coordinates: np.ndarray) -> Samples:
-            x = coordinates.T
-            try:
-                returned = function(x)
-            except (TypeError, ValueError, IndexError) as error:
-                if len(x) <= PROBE_SIZE:  # it failed at once, as a function of one point would
-                    error.add_note(
-                        f"The integrand was given x of shape {x.shape}. {shapes.ONE_POINT}"
-                    )
-                raise
-            values = _checked(binding.outputs.batch(returned, len(x)).samples, x, function)
-            # On a line, f(x) = x**2 has one output as surely as x[:, 0]**2 does.
-            if x.shape == values.shape == (len(x), 1) and not binding.outputs.names:
-                values = values[:, 0]
-            return values if volume == 1 else np.multiply(values, volume, dtype=float)
+    def drawn_from(self, density: Density, coordinates: np.ndarray) -> np.ndarray:
+        """A density's points as the domain would draw them. May overwrite its argument."""
+        if density.normal and isinstance(self.domain, Normal):
+            return self.domain.from_standard(coordinates)
+        return self.domain.from_unit(coordinates)
 
-        return evaluate
+    def _under(self, density: Density, integrand: Integrand, points: Points) -> Samples:
+        return (integrand(self.drawn_from(density, points.coordinates)).T / points.density).T
+
+    def _own(self, parameters: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The integrand's parameters. Others may be meant for the limits alone."""
+        if not parameters or not region.limit_functions(self.domain):
+            return parameters
+        return region.taken_by(integrand_itself(self.function), parameters)
 
 
 @dataclass(frozen=True)
@@ -120,13 +136,18 @@ class QuasiIntegral(Integral):
     def bind(self, binding: Binding) -> Drawer:
         if not {"points", "start"} & binding.tuning.keys():
             return super().bind(binding)
-        shared = np.random.default_rng(binding.shared_seed())
-        points, evaluate = self.points.scrambled(shared), self.evaluator(binding)
+        shared, density = (
+            np.random.default_rng(binding.shared_seed()),
+            binding.tuning.get("density"),
+        )
+        points, integrand = self.points.scrambled(shared), self.integrand(binding)
 
         def values(shifts: np.ndarray, start: int, n: int) -> Samples:
             unit = points.points(start, n, shifts)
-            found = evaluate(self.domain.from_unit(unit))
-            if binding.support:  # a mean could hide a value that lies outside the range
+            if density is not None:
+                return self._under(density, integrand, density.from_unit(unit))
+            found = integrand(self.domain.from_unit(unit))
+            if binding.support:  # A mean could hide a value that lies outside the range.
                 check_range(found, *binding.support, "", binding.outputs.names or ())
             return found
 
@@ -170,18 +191,3 @@ def _mean(groups: Samples) -> Samples:
     # Rounding must not carry a mean outside the values' range, which a method may check.
     means = np.einsum("ij...->i...", groups, dtype=float) / groups.shape[1]
     return means.clip(groups.min(), groups.max())
-
-
-def _checked(returned: Any, x: np.ndarray, function: Callable[[np.ndarray], Any]) -> Samples:
-    n = len(x)
-    if n == 1 and np.isscalar(returned):  # as SciPy's densities give for a single row
-        returned = [returned]
-    shapes.check_integrand_shape(returned, x, function)
-    values = as_samples(returned, n, None)
-    if values.dtype.kind == "f" and not np.isfinite(values).all():
-        place = tuple(np.argwhere(~np.isfinite(values))[0])
-        raise SampleError(
-            f"The integrand is {values[place]} at x = {x[place[0]].tolist()}. Dropping that point "
-            "would bias the integral: make it finite there, or narrow the domain."
-        )
-    return values

@@ -69,6 +69,7 @@ print(dmc.integrate(g, waits, points="sobol", abs_tol=1e-3, checkpoint="saved").
     ("flags", "exact"),
     [
         (["--domain", "-1:1,0:2x2", "--points", "sobol"], 4 * math.sinh(2)),
+        pytest.param(["--domain", "0:inf", "--adapt"], 1 / 2, marks=pytest.mark.slow),
         pytest.param(
             ["--domain", "waits", "--points", "lattice", "--method", "QuasiStandardError"],
             1 / 3,
@@ -90,4 +91,10 @@ def test_the_command_integrates(flags, exact, tmp_path, shared_cluster):
 )
 def test_a_bad_domain_flag_shows_the_forms(text):
     with pytest.raises(dmc.Error, match="Write LOW:HIGH"):
+        read_domain(Target(math, "f", decay), {"domain": text, "points": "iid"})
+
+
+@pytest.mark.parametrize("text", ["0:1x999999", "0:1x60000,0:1x60000", "0:1x" + "9" * 30])
+def test_too_many_dimensions_are_refused_before_they_are_listed(text):
+    with pytest.raises(dmc.Error, match="more than 100,000 dimensions"):
         read_domain(Target(math, "f", decay), {"domain": text, "points": "iid"})

@@ -1,4 +1,4 @@
-"""Where an integrand's points come from: a box, independent distributions, or a normal law.
+"""The domains whose points all weigh the same: a box, and laws.
 
 Arrays hold a coordinate in each row, so the integrand gets their transpose, whose columns are
 contiguous: `x[:, j]` and `x.sum(axis=1)` are several times faster that way.
@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+
+from dmc.kernels import normal_quantile
 
 
 class Domain(Protocol):
@@ -27,6 +29,8 @@ class Domain(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Box:
+    """Reversed bounds give a negative `width`, and so turn the sign of `volume`."""
+
     low: np.ndarray
     width: np.ndarray
     volume: float
@@ -55,14 +59,12 @@ class Normal:
         return len(self.mean)
 
     def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        return self._from_standard(rng.standard_normal((self.dimension, n)))
+        return self.from_standard(rng.standard_normal((self.dimension, n)))
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
-        from scipy.special import ndtri
+        return self.from_standard(normal_quantile(unit))
 
-        return self._from_standard(ndtri(unit, out=unit))
-
-    def _from_standard(self, z: np.ndarray) -> np.ndarray:
+    def from_standard(self, z: np.ndarray) -> np.ndarray:
         if self.factor.ndim == 1:
             return _stretch(z, self.factor, self.mean)
         # einsum, unlike a matrix product, gives the same bits on any number of BLAS threads.
@@ -91,6 +93,47 @@ class Independent:
         for row, law in zip(unit, self.marginals, strict=True):
             row[:] = quantile(law, row)
         return unit
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A SciPy law of vectors or matrices. It can be sampled, but it has no quantile function."""
+
+    law: Any
+    dimension: int
+    volume = 1.0
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        return np.ascontiguousarray(joint_draws(self.law, rng, n).T)
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        raise TypeError(f"{law_name(self.law)} has no quantile function.")
+
+
+@dataclass(frozen=True, eq=False)
+class StudentT(Joint):
+    """A multivariate t. SciPy draws it through BLAS, whose bits depend on the machine."""
+
+    centred: Normal
+
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        x = self.centred.draw(rng, n)
+        x /= np.sqrt(rng.chisquare(self.law.df, n) / self.law.df)
+        return x + self.law.loc[:, None]
+
+
+def joint_draws(law: Any, rng: np.random.Generator, n: int) -> np.ndarray:
+    """n draws, one in each row. A matrix is laid out row by row, a complex number as two reals."""
+    if law_name(law) != "random_correlation":  # the one law whose `rvs` takes no size
+        draws = law.rvs(size=n, random_state=rng)
+    else:
+        draws = [law.rvs(random_state=rng) for _ in range(n)]
+    rows = np.column_stack(draws) if isinstance(draws, tuple) else np.reshape(draws, (n, -1))
+    return np.ascontiguousarray(rows, complex if np.iscomplexobj(rows) else float).view(float)
+
+
+def law_name(law: Any) -> str:
+    return type(law).__name__.removesuffix("_frozen").removesuffix("_gen")
 
 
 def quantile(law: Any, probability: Any) -> Any:
