@@ -1,7 +1,7 @@
 """A morning at a bank, as a SimPy model that knows nothing of dmc (pip install simpy).
 
     python examples/bank_simpy.py
-    dmc run examples/bank_simpy.py:morning --from-seed --rel-tol 0.1 --param tellers=4
+    dmc run examples/bank_simpy.py:morning --from-seed --abs-tol 1 --method "Rounds(50)"
 
 The model seeds Python's global generator and returns a dict. Neither needs to change.
 """

@@ -34,6 +34,28 @@ def labelled_sample(sample: Any) -> Labelled | None:
     return None
 
 
+def array_behind(columns: Sequence[np.ndarray]) -> np.ndarray | None:
+    """The (n, k) array that these are the columns of, as in `dict(zip(names, array.T))`.
+
+    To copy them out of it again would take about as long as to draw them.
+    """
+    base, shape = columns[0].base, (len(columns[0]), len(columns))
+    if type(base) is not np.ndarray or base.shape not in (shape, shape[::-1]):
+        return None
+    whole = base if base.shape == shape else base.T
+    start, layout = _address(whole), (whole.dtype, whole.strides[:1])
+    for i, column in enumerate(columns):
+        if (column.dtype, column.strides) != layout:
+            return None
+        if _address(column) != start + i * whole.strides[1]:
+            return None
+    return whole
+
+
+def _address(array: np.ndarray) -> int:
+    return array.__array_interface__["data"][0]
+
+
 def _fields(thing: Any) -> Labelled | None:
     if isinstance(thing, Mapping):
         return tuple(thing), thing.values()

@@ -1,5 +1,6 @@
 """Named outputs: from what a sampler returned to columns in a fixed order."""
 
+import contextlib
 import reprlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SampleError
-from dmc.sampling.labels import Labelled, labelled_batch, labelled_sample
+from dmc.sampling.labels import Labelled, array_behind, labelled_batch, labelled_sample
 from dmc.sampling.shapes import check_width
 from dmc.values import Samples
 
@@ -23,8 +24,8 @@ def split_names(returned: Any, expected: Names | None, n: int | None = None) -> 
     """The samples, and their outputs' names, which are () if they have none.
 
     `expected` is None until the first batch has fixed the names and their order. Named samples
-    come back as an (n, k) array whose columns are contiguous, and all others as they came. Given
-    the number `n` of samples that were asked for, an error can name the output that has another.
+    come back as an (n, k) array, and all others as they came. Given the number `n` of samples that
+    were asked for, an error can name the output that has another length.
     """
     if type(returned) is np.ndarray and not expected and returned.dtype.names is None:
         return returned, ()
@@ -63,17 +64,26 @@ def changed_names(before: Names, now: Names) -> SampleError:
 
 
 def _named(returned: Any, expected: Names | None, n: int | None) -> tuple[Samples, Names] | None:
+    if type(returned) is list:
+        return _from_samples(returned, expected)
     if isinstance(returned, Mapping):
         check_width(len(returned))
     if batch := labelled_batch(returned):
         names = _as_names(batch[0])
         return _stack(names, batch[1], n), names
-    if isinstance(returned, list | tuple) and not set(map(type, returned)) <= _NEVER_NAMED:
-        return _from_samples(returned, expected)
-    return None
+    return _from_samples(returned, expected) if isinstance(returned, list | tuple) else None
 
 
 def _from_samples(samples: Sequence[Any], expected: Names | None) -> tuple[Samples, Names] | None:
+    kinds = set(map(type, samples))
+    if kinds <= _NEVER_NAMED:
+        return None
+    if kinds == {dict} and len(set(map(len, samples))) == 1:
+        # The usual case has a quick way. The general way below explains a key that is missing.
+        with contextlib.suppress(KeyError):
+            names = _as_names(tuple(samples[0]))
+            columns = [[sample[key] for sample in samples] for key in samples[0]]
+            return _stack(names, columns, len(samples)), names
     labelled = [labelled_sample(sample) for sample in samples]
     first = next(filter(None, labelled), None)
     if first is None:
@@ -130,7 +140,8 @@ def _stack(names: Names, columns: Any, n: int | None) -> Samples:
                 f"Output {name!r} has {length} value{'s' * (length != 1)} in a batch of {usual} "
                 "samples. Give every output one number for each sample."
             )
-    return np.array(arrays).T
+    whole = array_behind(arrays)
+    return np.array(arrays).T if whole is None else whole
 
 
 def _column(name: str, values: Any) -> Samples:

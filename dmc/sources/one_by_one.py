@@ -107,7 +107,7 @@ def _detached(sample: Any) -> Any:
     """A simulator may fill and return the same array, dict or record on every call."""
     if type(sample) in _IMMUTABLE:
         return sample
-    if isinstance(sample, Mapping):
+    if type(sample) is dict or isinstance(sample, Mapping):
         return dict(sample)
     if isinstance(sample, list | np.ndarray | np.void) or hasattr(type(sample), "iloc"):
         return sample.copy()

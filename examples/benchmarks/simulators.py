@@ -69,6 +69,7 @@ def busy_share(sampler):
 
 
 if __name__ == "__main__":
+    dmc.estimate(dmc.from_seed(trivial), max_samples=1000, **SETTINGS)  # The first run imports.
     report("from_seed, microseconds added to a call", added_microseconds(trivial, sized(2e5)))
     report(
         "from_seed, microseconds added to a call that seeds `random`",

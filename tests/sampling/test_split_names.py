@@ -98,6 +98,19 @@ def test_unnamed_samples_pass_untouched(returned):
         split_names(returned, ("a",))
 
 
+@given(st.integers(1, 3), st.integers(1, 3), st.booleans(), st.booleans(), st.data())
+def test_views_of_one_array_stay_the_values_that_they_show(n, k, by_rows, backwards, data):
+    whole = np.random.default_rng(0).random((k, n) if by_rows else (n, k))
+    views = (whole if by_rows else whole.T)[:, :: -1 if backwards else 1]
+    chosen = data.draw(st.lists(st.integers(0, k - 1), min_size=k, max_size=k))
+    samples, _ = split_names({i: views[j] for i, j in enumerate(chosen)}, None)
+    assert samples.T.tolist() == views[chosen].tolist()
+
+
+def test_the_columns_of_one_array_are_not_copied():
+    assert split_names(dict(zip(NAMES, STACKED.T, strict=True)), None)[0] is STACKED
+
+
 def test_one_key_is_one_column_and_keys_become_text():
     samples, names = split_names({0.5: [1, 2]}, None)
     assert (samples.shape, names) == ((2, 1), ("0.5",))

@@ -9,9 +9,10 @@ import importlib.util
 import random
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
 from types import MethodType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,14 +21,23 @@ from dmc.sources.sharing import turns
 _DASKS_MODULES = ("distributed", "dask.sizeof", "tornado")
 
 
-class GlobalGenerator(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class GlobalGenerator:
     get_state: Callable[[], Any]
     set_state: Callable[[Any], None]
 
 
 _mtrand: Any = np.random.mtrand
+
+
+def _set_numpys_state(state: Any) -> None:
+    """NumPy reads the 624 words one at a time, which is several times quicker from a list."""
+    words = {name: np.asarray(part).tolist() for name, part in state["state"].items()}
+    _mtrand.set_state({**state, "state": words})
+
+
 PYTHONS = GlobalGenerator(random.getstate, random.setstate)
-NUMPYS = GlobalGenerator(partial(_mtrand.get_state, legacy=False), _mtrand.set_state)
+NUMPYS = GlobalGenerator(partial(_mtrand.get_state, legacy=False), _set_numpys_state)
 _pythons_instance: Any = random.seed.__self__  # type: ignore[attr-defined]
 
 

@@ -46,9 +46,7 @@ class _Call:
         if not self.has_turn:
             self.has_turn = turns.take()
 
-    def before_seeding(self, generator: GlobalGenerator) -> None:
-        if generator in self.states_found:
-            return
+    def before_first_seeding(self, generator: GlobalGenerator) -> None:
         habits = self.habits
         self.take_turn()
         if not habits.seeds:
@@ -139,8 +137,8 @@ def around_run() -> Iterator[None]:
 
 
 def _before_seeding(generator: GlobalGenerator) -> None:
-    if call := _this_thread.call:
-        call.before_seeding(generator)
+    if (call := _this_thread.call) and generator not in call.states_found:
+        call.before_first_seeding(generator)
 
 
 def _await_first_call(habits: _Habits) -> bool:
