@@ -55,10 +55,11 @@ def test_names_change_no_bit():
     assert len({result.value.tobytes() + result.high.tobytes() for result in results}) == 1
 
 
-def test_the_last_key_can_be_a_control():
-    sampler = dmc.with_controls(dmc.from_seed(day), [MEANS["demand"]])
+@pytest.mark.parametrize(("model", "means"), [(day, [49.5]), (shuffled_day, {"demand": 49.5})])
+def test_a_control_is_the_last_key_or_is_named(model, means):
+    sampler = dmc.with_controls(dmc.from_seed(model), means)
     result = dmc.estimate(sampler, abs_tol={"sold": 2, "sold_out": 0.05}, **QUICK)
-    assert result.outputs == ("sold", "sold_out")
+    assert sorted(result.outputs) == ["sold", "sold_out"]
     assert result["sold"].low <= MEANS["sold"] <= result["sold"].high
     assert result["sold"].std < 10  # It is 19 without the control.
 
@@ -119,8 +120,8 @@ def test_a_run_that_uses_many_of_the_seeds_warns():
 
 def test_a_plan_says_when_the_kurtosis_bound_sets_the_cost():
     plan = functools.partial(dmc.plan, dmc.from_seed(day), pilot_seconds=0.05, rng=1)
-    dear, cheap = plan(rel_tol=0.3), plan(rel_tol=0.3, method=dmc.Rounds(10))
+    dear, cheap = plan(abs_tol=10), plan(abs_tol=10, method=dmc.Rounds(10))
     assert "kurtosis bound of 1000, not the tolerance" in repr(dear)
     assert "Rounds(kurtosis=10" in repr(dear)
     assert cheap.n_samples < dear.n_samples / 10
-    assert "sets the cost" not in repr(cheap) + repr(plan(rel_tol=0.001))
+    assert "sets the cost" not in repr(cheap) + repr(plan(abs_tol=0.01))

@@ -3,8 +3,7 @@
 import contextlib
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Mapping
-from types import MappingProxyType
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from dmc.sources.sharing import generators, turns, workqueue
@@ -24,8 +23,9 @@ class _Habits:
     """What the calls of one source have shown so far in this process."""
 
     def __init__(self) -> None:
-        self.seeds = self.was_disturbed = False
-        self.states_left: dict[GlobalGenerator, Any] = {}
+        self.seeded: set[GlobalGenerator] = set()
+        self.states: dict[GlobalGenerator, Any] = {}  # They are the user's, to be put back.
+        self.was_disturbed = False
         self.first_call = threading.Lock()  # Whoever gets it makes the first call, and keeps it.
         self.is_known = threading.Event()
 
@@ -33,13 +33,8 @@ class _Habits:
 class _Call:
     """One call of the user's function. It takes the turn when it first needs it, until it ends."""
 
-    has_turn = False
-    # Setting a state overwrites the normal number that a generator has in store before it gives
-    # any sign, so calls that may do so note the states beforehand.
-    states_at_entry: Mapping[GlobalGenerator, Any] = MappingProxyType({})
-
     def __init__(self, habits: _Habits) -> None:
-        self.habits = habits
+        self.habits, self.has_turn = habits, False
         self.states_found: dict[GlobalGenerator, Any] = {}
 
     def take_turn(self) -> None:
@@ -49,16 +44,17 @@ class _Call:
     def before_first_seeding(self, generator: GlobalGenerator) -> None:
         habits = self.habits
         self.take_turn()
-        if not habits.seeds:
+        if not habits.seeded:
             generators.keep_dask_away()
-            habits.seeds = True
-            habits.is_known.set()
-        found = generator.get_state()
-        at_entry = self.states_at_entry.get(generator, found)
-        self.states_found[generator] = at_entry if same_place(found, at_entry) else found
-        if not same_place(found, habits.states_left.get(generator, found)):
-            habits.was_disturbed = True
-        habits.states_left[generator] = found
+        found, known = generator.get_state(), habits.states.get(generator)
+        # Setting a state overwrites the normal number that a generator has in store before it
+        # gives any sign. So the state known from earlier is the better one, if it still holds.
+        if known is None or not same_place(found, known):
+            habits.was_disturbed |= generator in habits.seeded
+            habits.states[generator] = found
+        self.states_found[generator] = habits.states[generator]
+        habits.seeded.add(generator)
+        habits.is_known.set()
 
     def end_turn(self) -> None:
         try:
@@ -92,11 +88,10 @@ def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
         _this_thread.call = outer or call
         try:
             # To wait here is safer than inside the model, which may hold a lock of its own there.
-            if habits.seeds or workqueue.may_be_in_use():
+            if habits.seeded or workqueue.may_be_in_use():
                 (outer or call).take_turn()
-            if is_first or habits.seeds:
-                in_use = list(habits.states_left) or (PYTHONS, NUMPYS)
-                call.states_at_entry = {each: each.get_state() for each in in_use}
+            if is_first:
+                habits.states = {each: each.get_state() for each in (PYTHONS, NUMPYS)}
             return function(*arguments, **parameters)
         finally:
             if call.has_turn:
