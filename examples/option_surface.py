@@ -31,8 +31,6 @@ def draw(prices, path):
     dmc.plot(prices, ax=left)
     for volatility in (0.1, 0.25, 0.4):
         dmc.plot(prices.sel(volatility=volatility), ax=right)
-    right.legend(right.lines, ["volatility 0.1", "volatility 0.25", "volatility 0.4"])
-    right.set_title("call")
     figure.savefig(path, dpi=90)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmc.errors import Error, SettingError, SettingTypeError
-from dmc.result import Estimate
+from dmc.result import Estimate, position_of
 
 if TYPE_CHECKING:
     import xarray
@@ -17,22 +17,27 @@ if TYPE_CHECKING:
 
 
 def plot(
-    result: "xarray.Dataset | Estimate", *, output: int = 0, ax: "Axes | None" = None
+    result: "xarray.Dataset | Estimate",
+    *,
+    output: int | str | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a sweep, or an estimate's convergence by stage. Needs matplotlib.
 
     A sweep over one parameter gives a curve in its confidence band, one over two a heat map, and
-    a table an interval for each scenario. Cells without a guarantee are marked. Of more
-    parameters, select first: ``dmc.plot(result.sel(rate=0.05))``.
+    a table an interval for each scenario. A statistic's levels, or a second parameter with few
+    values, give a curve each. Cells without a guarantee are marked. Of more parameters, select
+    first: ``dmc.plot(result.sel(rate=0.05))``.
 
     Parameters
     ----------
     result
         What `sweep`, `estimate` or `integrate` returned, or a sweep read back from netCDF.
     output
-        Which of the sampler's outputs to draw, counting from 0.
+        The output to draw, by name or counting from 0. The default is the first; along one
+        parameter, a few named outputs of similar size get a curve each.
     ax
-        Where to draw; by default on a new figure. Curves drawn on one `ax` share it.
+        Where to draw; by default on a new figure. Curves drawn on one `ax` get a legend.
 
     Returns
     -------
@@ -42,20 +47,30 @@ def plot(
     check_matplotlib()
     import xarray
 
-    from dmc.api.plots import stages, sweeps
+    from dmc.api.plots import curves, stages
 
-    if isinstance(result, xarray.Dataset) and set(sweeps.NEEDED) <= set(result.data_vars):
-        _check_output(output, result.sizes.get("output", 1))
-        cells = result.isel(output=output, missing_dims="ignore")
-        check_drawable({str(name): size for name, size in cells.sizes.items()})
-        return sweeps.draw(cells, ax or _new_axes())
+    if isinstance(result, xarray.Dataset) and set(curves.NEEDED) <= set(result.data_vars):
+        return _plot_sweep(result, output, ax)
     if isinstance(result, Estimate):
-        _check_output(output, np.size(result.value))
-        return (_picture_of_details(result) or stages).draw(result, output, ax or _new_axes())
+        position = _position(0 if output is None else output, result.outputs)
+        return (_picture_of_details(result) or stages).draw(result, position, ax or _new_axes())
     raise SettingTypeError(
         f"Cannot plot this {type(result).__name__}. Pass an Estimate, or a sweep's Dataset with "
         "all its variables."
     )
+
+
+def _plot_sweep(result: "xarray.Dataset", output: int | str | None, ax: "Axes | None") -> "Axes":
+    from dmc.api.plots import labels, sweeps
+
+    names = labels.output_names(result)
+    outputs = range(result.sizes.get("output", 1)) if names is None else np.ravel(names).tolist()
+    wanted = _position(0 if output is None else output, tuple(outputs))
+    check_drawable({str(dim): size for dim, size in result.sizes.items() if dim != "output"})
+    ax = ax or _new_axes()
+    for position in sweeps.usual_outputs(result) if output is None else [wanted]:
+        sweeps.draw(result.isel(output=position, missing_dims="ignore"), ax)
+    return ax
 
 
 def _picture_of_details(result: Estimate) -> ModuleType | None:
@@ -82,9 +97,12 @@ def check_drawable(sizes: Mapping[str, int]) -> None:
         raise SettingError("The selection holds no cells. Select at least one.")
 
 
-def _check_output(output: int, n_outputs: int) -> None:
-    if not 0 <= operator.index(output) < n_outputs:
-        raise SettingError(f"There is no output {output}. Choose from 0 to {n_outputs - 1}.")
+def _position(output: int | str, outputs: tuple[str, ...] | tuple[int, ...]) -> int:
+    if isinstance(output, str):
+        return position_of(output, outputs)
+    if not 0 <= (position := operator.index(output)) < len(outputs):
+        raise SettingError(f"There is no output {output}. Choose from 0 to {len(outputs) - 1}.")
+    return position
 
 
 def _new_axes() -> "Axes":
