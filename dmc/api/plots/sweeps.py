@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 
-import numpy as np
 import xarray
 from matplotlib.axes import Axes
 
@@ -40,7 +39,7 @@ def usual_outputs(result: xarray.Dataset) -> range:
     along = [dim for dim in _varying(result) if dim != "output"]
     if labels.output_names(result) is None or len(along) != 1 or not 1 < count <= _MOST_CURVES:
         return range(1)
-    sizes = np.abs(result["value"]).fillna(0).max(along)
+    sizes = abs(result["value"]).fillna(0).max(along)
     return range(count if sizes.max() <= _COMPARABLE * sizes.min() else 1)
 
 
