@@ -23,8 +23,9 @@ class Holdups:
     def __init__(self, client: Client, watch: ClusterWatch) -> None:
         self._client, self._watch = client, watch
         self._asked: dict[str, float] = {}
-        self._answers: dict[str, tuple[float, Stall | None]] = {}
+        self._answers: dict[str, tuple[float, Stall]] = {}
         self._spare: local_process.WorkerProcess | None = None
+        self._usual_size = 0
 
     def of(self, address: str) -> Stall | None:
         """The last answer, if it is recent. A new one is fetched in the background."""
@@ -49,8 +50,13 @@ class Holdups:
         # program does not hold the GIL.
         is_safe = len(workers) > 1 or any(state["silence"] for state in workers.values())
         if process is not None and self._spare is None and is_safe:
-            self._spare = process.spare()
+            self._spare, self._usual_size = process.spare(), len(workers)
             in_loop(self._client, self._spare.start())
+
+    def end_needless_spare(self) -> None:
+        """The spare stays until the worker that it stood in for, or a replacement, is there."""
+        if len(self._watch.workers) > self._usual_size:
+            self.end_spare()
 
     def end_spare(self) -> None:
         spare, self._spare = self._spare, None
@@ -61,8 +67,8 @@ class Holdups:
     async def _refresh(self, address: str) -> None:
         if state := self._watch.workers.get(address):
             paused = Stall(math.inf, address, _PAUSED) if state["is_paused"] else None
-            holdup = paused or await self._examine(address, state)
-            self._answers[address] = time.monotonic(), holdup
+            if holdup := paused or await self._examine(address, state):
+                self._answers[address] = time.monotonic(), holdup
 
     async def _examine(self, address: str, state: dict[str, Any]) -> Stall | None:
         """An infinite time means that the worker is running none of dmc's tasks."""
