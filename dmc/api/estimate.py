@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from dmc import errors
 from dmc.api.options import Options, Progress, checked_options
-from dmc.api.run import how_to_resume, run
+from dmc.api.run import interruption, run
 from dmc.api.sources import source_for
 from dmc.checkpoint.options import Checkpoint, PathLike
 from dmc.engine.coordinator import Coordinator
@@ -127,7 +127,7 @@ def run_one(
         raise result
     # Even a run that just made it must pass Ctrl-C on, or a loop of short runs would go on.
     if result is None or coordinator.interrupted:
-        raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", result)
+        raise interruption(coordinator, options, result)
     return result, coordinator
 
 

@@ -15,6 +15,7 @@ from dmc.rules.requests import Allowance
 _RESULT = (
     *("value", "low", "high", "std", "kurtosis", "n_samples", "n_extra"),
     *("status", "guaranteed", "assumption", "seconds", "warnings", "names", "notes", "details"),
+    "out_of_reach",
 )
 _TUPLES = ("warnings", "names", "notes")
 _STAGE = ("name", "n_samples", "mean", "std", "low", "high", "seconds")
@@ -105,5 +106,6 @@ def _result(state: Record, job: Job) -> Estimate:
         seed=job.seed,
         method=str(job.method),
         promise=job.method.promise,
+        **job.method.estimand._asdict(),
         name=job.name,
     )

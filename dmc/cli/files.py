@@ -83,9 +83,10 @@ def write_plot(dataset: "xarray.Dataset", path: Path) -> None:
 
 
 def as_rows(dataset: "xarray.Dataset") -> "pandas.DataFrame":
-    """Return a row for each cell and output, with the parameters first."""
+    """Return a row for each cell, level and output, with the parameters first."""
     dims = dataset["value"].dims
-    frame = dataset.to_dataframe(dims).reset_index()
+    further_indexes = [name for name in dataset.xindexes if name not in dims]
+    frame = dataset.drop_indexes(further_indexes).to_dataframe(dims).reset_index()
     leading = dict.fromkeys([*dataset["status"].dims, *dataset.coords])
     return frame[[*leading, *dataset.data_vars]]
 

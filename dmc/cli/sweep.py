@@ -65,7 +65,7 @@ def sweep(
           --grid volatility=0.1,0.2,0.4 --abs-tol 0.02 --output prices.nc
     """
     layout = _read_layout(call, grid, table, reading)
-    check_keywords(call.source, layout, call.parameters)
+    check_keywords(call.source, layout, call.parameters, call.options)
     _check_files(layout, output, plot, table, call.options.checkpoint)
     with on_cluster(call, cluster) as options:
         try:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from dmc.api.sweep.values import label
 from dmc.cli.files import as_rows
 from dmc.formatting import format_confidence, format_interval, printable
+from dmc.result.tables import OUTPUT, OUTPUT_NAME
 
 if TYPE_CHECKING:
     import xarray
@@ -18,6 +19,8 @@ def sweep_text(result: "xarray.Dataset", most_rows: int | None) -> str:
     frame = as_rows(result)
     shown = frame[:most_rows]
     names = [name for name in frame if name in result.coords]
+    if OUTPUT in names and OUTPUT_NAME in names:
+        names.remove(OUTPUT)
     columns = zip(*(shown[name].to_numpy() for name in [*names, *_RESULTS]), strict=True)
     rows = [[*map(printable, names), "value", "low", "high", "samples", "status"]]
     for row in columns:

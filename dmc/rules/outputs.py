@@ -1,6 +1,7 @@
 """Fitting a goal to the outputs that a sampler turns out to have, and naming them in messages."""
 
 import difflib
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,19 +24,55 @@ def for_outputs(goal: Goal, shape: tuple[int, ...]) -> Steps[Goal]:
 def for_shape(goal: Goal, shape: tuple[int, ...], names: tuple[str, ...] | None = None) -> Goal:
     """The goal for each of k outputs, with α/k, so that the promise is joint.
 
-    Of the function's `names`, those after the first k are controls.
+    Of the function's `names`, those after the first k are controls. A ratio's denominator keeps
+    its place among the names, but gets no tolerance and no share of α.
     """
-    outputs = shape[0] if shape else 1
-    names = (names or ())[:outputs]
-    tolerance = _in_order(goal, names, shape) if goal.names else goal.tolerance
+    names = (names or ())[: math.prod(shape)]
+    fitted = replace(goal, names=names)
+    shape = np.shape(reported(fitted, np.empty(shape)))
+    outputs = math.prod(shape)
+    tolerance = _in_order(goal, reported_names(fitted), shape) if goal.names else goal.tolerance
     for name, values in zip(("abs_tol", "rel_tol"), tolerance, strict=True):
         if isinstance(values, np.ndarray) and values.shape != shape:
             returned = f"{outputs} outputs" if shape else "one output, of shape (n,)"
+            if goal.denominator is not None:
+                returned = f"{outputs} output{'s' * (outputs > 1)} beside the denominator"
             raise SettingError(
                 f"{name} has {values.size} entries, but the sampler returns {returned}. "
                 "Pass one number, or one for each output."
             )
-    return replace(goal, tolerance=tolerance, alpha=goal.alpha / outputs, names=names)
+    return replace(fitted, tolerance=tolerance, alpha=goal.alpha / outputs)
+
+
+def denominator_position(goal: Goal, outputs: int) -> int:
+    """Where a ratio's denominator lies among the sampler's outputs."""
+    wanted = goal.denominator
+    if outputs < 2:
+        raise SettingError(
+            "A ratio needs a numerator and a denominator, but the sampler returns one output. "
+            "Return both, as a dict or with shape (n, 2)."
+        )
+    if isinstance(wanted, str) and wanted in goal.names:
+        return goal.names.index(wanted)
+    if isinstance(wanted, int) and -outputs <= wanted < outputs:
+        return wanted % outputs
+    choice = listed(goal.names) if goal.names else f"the positions 0 to {outputs - 1}"
+    raise SettingError(f"The denominator {wanted!r} is not an output. Choose from {choice}.")
+
+
+def reported(goal: Goal, values: Values) -> Values:
+    """Of values for each of the sampler's outputs, those that the result has."""
+    if goal.denominator is None:
+        return values
+    others = np.delete(values, denominator_position(goal, np.size(values)))
+    return others if others.size > 1 else float(others[0])
+
+
+def reported_names(goal: Goal) -> tuple[str, ...]:
+    if goal.denominator is None or not goal.names:
+        return goal.names
+    position = denominator_position(goal, len(goal.names))
+    return goal.names[:position] + goal.names[position + 1 :]
 
 
 def _in_order(goal: Goal, names: tuple[str, ...], shape: tuple[int, ...]) -> Tolerance:
@@ -48,7 +85,8 @@ def _in_order(goal: Goal, names: tuple[str, ...], shape: tuple[int, ...]) -> Tol
     for name in sorted(set(goal.names) - set(names)):
         close = difflib.get_close_matches(name, names, n=1)
         advice = f"Did you mean {close[0]!r}?" if close else f"They are {listed(names)}."
-        raise SettingError(f"A tolerance is given for {name!r}, which is not an output. {advice}")
+        what = "an output" if goal.denominator is None else "a numerator"
+        raise SettingError(f"A tolerance is given for {name!r}, which is not {what}. {advice}")
 
     def ordered(values: Values) -> Values:
         if not np.ndim(values):

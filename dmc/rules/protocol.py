@@ -33,6 +33,8 @@ class Goal:
     parameters: Mapping[str, Any] = field(default_factory=dict)  # the cell's keywords
     # If not 0, a stage of n samples proves no half-width below floor/n; see floor.py.
     floor: Values = 0.0
+    # The output that a ratio divides by, which has no tolerance and no result of its own.
+    denominator: str | int | None = None
 
     @property
     def budgeted(self) -> bool:
@@ -52,6 +54,18 @@ class Outcome:
     # The source's own warning for samples that differ by no more than that, with places for
     # their number `n` and for which `outputs`.
     if_identical: str = ""
+    out_of_reach: bool = False  # more samples would not meet the tolerance, and a warning says why
+
+
+class Estimand(NamedTuple):
+    """What a method estimates, as the result names it."""
+
+    statistic: str = "mean"
+    quantile: float | tuple[float, ...] | None = None  # its level or levels
+
+    @property
+    def is_mean(self) -> bool:
+        return self.statistic == "mean"
 
 
 class OverLimit(Exception):
@@ -132,6 +146,10 @@ class Method(ABC):
     def reduction(self) -> Reduction:
         """That of the probe, which counts towards the rule's first stage if they share it."""
         return MOMENTS
+
+    @property
+    def estimand(self) -> Estimand:
+        return Estimand()
 
     @property
     def promise(self) -> str:

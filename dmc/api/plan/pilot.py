@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from dmc.api.estimate import run_one
 from dmc.api.options import Options
+from dmc.api.signals import interrupted_by
 from dmc.errors import Interrupted
 from dmc.reductions.moments import Moments
 from dmc.result import Estimate
@@ -98,8 +99,8 @@ def run_pilot(
     job = replace(job, method=measure, goal=goal, max_seconds=None)
     try:
         estimate, done = run_one(job, replace(options, checkpoint=None), parameters)
-    except Interrupted:
-        raise Interrupted("Interrupted before the pilot was over.") from None
+    except Interrupted as stop:
+        raise interrupted_by(stop.signal, " before the pilot was over.") from None
     [(goal, moments, forecaster)] = measure.seen
     stages = [stage for stage in estimate.stages if stage.name == "pilot"]
     threads = max(done.executor.capacity().threads, 1)

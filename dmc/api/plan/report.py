@@ -1,11 +1,11 @@
 """The result of `dmc.plan`."""
 
-import html
 from dataclasses import dataclass
 from typing import Any
 
 from dmc.formatting import format_count, format_seconds, html_table
 from dmc.result import to_plain
+from dmc.result.text import html_notes
 from dmc.values import Values
 
 _HEADER = ("tolerance", "samples", "time", "")
@@ -72,11 +72,12 @@ class Plan:
     def __repr__(self) -> str:
         rows = [_HEADER, *self._rows()]
         table = [f"{a:>11}  {b:>14}  {c:>14}  {d}".rstrip() for a, b, c, d in rows]
-        return "\n".join([self._title(), *table, *(f"  {line}" for line in self._notes())])
+        notes = [*self._notes(), *(f"warning: {text}" for text in self.warnings)]
+        return "\n".join([self._title(), *table, *(f"  {line}" for line in notes)])
 
     def _repr_html_(self) -> str:
         table = html_table(self._title(), _HEADER, self._rows())
-        return table + "".join(f"<div>{html.escape(line)}</div>" for line in self._notes())
+        return table + html_notes(self._notes(), self.warnings)
 
     def _title(self) -> str:
         return f"{self.name}: forecast for {self.method} on {self.threads} threads"
@@ -98,7 +99,7 @@ class Plan:
         if isinstance(self.mean, float):
             pilot += f"; mean {self.mean:.4g}, std {self.std:.3g}, kurtosis {self.kurtosis:.3g}"
         notes = (f"note: {text}" for text in self.notes)
-        return [pilot, *self._bounds(), *notes, *(f"warning: {text}" for text in self.warnings)]
+        return [pilot, *self._bounds(), *notes]
 
     def _bounds(self) -> list[str]:
         counts = {name: format_count(int(value)) for name, value in self.bounds.items()}

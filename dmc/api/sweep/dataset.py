@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmc.api.sweep.layout import OUTPUT, PER_OUTPUT, SCENARIO
+from dmc.api.sweep.layout import SCENARIO
 from dmc.api.sweep.outcomes import Outcomes
 from dmc.api.sweep.values import Value, storable
+from dmc.result.tables import PER_ENTRY, entry_dims, with_entry_coordinates
 from dmc.version import __version__
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MEANINGS = {
-    "value": "estimate of the mean",
+    "value": "estimate of the {statistic}",
     "low": "lower end of the confidence interval",
     "high": "upper end of the confidence interval",
     "n_samples": "number of samples",
@@ -39,24 +40,27 @@ def to_dataset(
     attributes = {
         "dmc_format": FORMAT_VERSION,
         "name": storable(name),
+        "statistic": storable(outcomes.estimand.statistic),
         "seed": str(seed),
         "assumption": " Or, in other cells: ".join(sorted(outcomes.assumptions)),
         "settings": json.dumps(settings, allow_nan=False),
         "versions": json.dumps(_versions()),
     }
     variables = {name: _variable(outcomes, name) for name in _MEANINGS}
-    return xarray.Dataset(variables, _coordinates(outcomes), attributes)
+    dataset = xarray.Dataset(variables, _coordinates(outcomes), attributes)
+    names = [*map(storable, outcomes.numbers.names())]
+    return with_entry_coordinates(dataset, outcomes.estimand.quantile, names)
 
 
 def _variable(outcomes: Outcomes, name: str) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
     dims, shape = tuple(outcomes.layout.axes), outcomes.layout.shape
-    if name in PER_OUTPUT:
-        flat = outcomes.numbers[PER_OUTPUT.index(name)]
-        if outcomes.has_outputs:
-            dims, shape = (*dims, OUTPUT), (*shape, flat.shape[1])
+    if name in PER_ENTRY:
+        flat = outcomes.numbers.of(name)
+        dims += entry_dims(outcomes.estimand.quantile, outcomes.numbers.has_outputs)
     else:
         flat = getattr(outcomes, name)
-    return dims, flat.reshape(shape), {"description": _MEANINGS[name]}
+    meaning = _MEANINGS[name].format(statistic=storable(outcomes.estimand.statistic))
+    return dims, flat.reshape(*shape, *flat.shape[1:]), {"description": meaning}
 
 
 def _coordinates(outcomes: Outcomes) -> dict[str, tuple[str, np.ndarray]]:
@@ -65,8 +69,6 @@ def _coordinates(outcomes: Outcomes) -> dict[str, tuple[str, np.ndarray]]:
     if layout.scenarios is not None:
         for name, values in layout.parameters.items():
             coordinates[name] = _coordinate(SCENARIO, values)
-    if outcomes.has_outputs:
-        coordinates[OUTPUT] = (OUTPUT, np.arange(outcomes.numbers.shape[2]))
     return coordinates
 
 

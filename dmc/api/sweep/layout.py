@@ -12,6 +12,7 @@ from typing import Any
 from dmc.api.sweep.values import Value, canonical, label, misfit, plain_values
 from dmc.errors import SettingError, SettingTypeError
 from dmc.formatting import printable
+from dmc.result.tables import OUTPUT, PER_ENTRY
 
 MAX_CELLS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -20,11 +21,9 @@ MAX_AXES = 63  # A NumPy array has at most 64 dimensions, and the outputs may ne
 # pandas and R's readr give these names to a first column that has none in the file.
 UNNAMED_INDEX = re.compile(r"Unnamed: 0|\.\.\.1")
 SCENARIO = "scenario"
-OUTPUT = "output"
-PER_OUTPUT = ("value", "low", "high", "std", "kurtosis")
 PER_CELL = ("n_samples", "status", "guaranteed", "seconds", "message")
 _PLAIN = re.compile(r"[-+]?[0-9.]+")
-_TAKEN = {*PER_OUTPUT, *PER_CELL, OUTPUT, "dmc_seed", "dmc_format"}
+_TAKEN = {*PER_ENTRY, *PER_CELL, OUTPUT, "dmc_seed", "dmc_format"}
 
 
 @dataclass(frozen=True)
@@ -174,10 +173,14 @@ def _check_names(names: Collection[Any]) -> None:
                 f"{name!r} cannot name a parameter. Use the name of one of the sampler's keywords."
             )
         if name in _TAKEN:
-            raise SettingError(
-                f"The parameter {name!r} clashes with the result's own {name!r}. "
-                f"Rename it in the sampler, for example to '{name}_'."
-            )
+            raise name_clash(name)
+
+
+def name_clash(name: str) -> SettingError:
+    return SettingError(
+        f"The parameter {name!r} clashes with the result's own {name!r}. "
+        f"Rename it in the sampler, for example to '{name}_'."
+    )
 
 
 def _listed(name: str, values: Any, most: int) -> list[Any]:

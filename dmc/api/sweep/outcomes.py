@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from dmc.api.sweep.layout import PER_OUTPUT, Layout
+from dmc.api.sweep.layout import Layout
+from dmc.api.sweep.numbers import Numbers
 from dmc.api.sweep.values import storable
 from dmc.errors import Error
 from dmc.result import Estimate
+from dmc.rules.protocol import Estimand
 
 _NOT_BEGUN = {
     "interrupted": "The sweep was interrupted before this cell began.",
@@ -16,29 +18,22 @@ _NOT_BEGUN = {
 class Outcomes:
     """Flat arrays over the cells, so that a million of them need no million objects."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, estimand: Estimand) -> None:
+        self.layout, self.estimand = layout, estimand
         size = len(layout)
         self.status = np.full(size, "", dtype=object)
         self.message = np.full(size, "", dtype=object)
         self.n_samples = np.zeros(size, dtype=np.int64)
         self.guaranteed = np.zeros(size, dtype=bool)
         self.seconds = np.zeros(size)
-        self.numbers = np.full((len(PER_OUTPUT), size, 1), np.nan)
-        self.has_outputs = False
+        self.numbers = Numbers(size, estimand.quantile)
         self.assumptions: set[str] = set()
         self._first_failure: tuple[int, Error] | None = None
 
     def add(self, position: int, result: Estimate | Error) -> None:
         if isinstance(result, Error):
             return self._fail(position, result)
-        self.has_outputs |= np.ndim(result.value) > 0
-        n_outputs = np.size(result.value)
-        if (missing := n_outputs - self.numbers.shape[2]) > 0:
-            padding = [(0, 0), (0, 0), (0, missing)]
-            self.numbers = np.pad(self.numbers, padding, constant_values=np.nan)
-        for numbers, name in zip(self.numbers, PER_OUTPUT, strict=True):
-            numbers[position, :n_outputs] = getattr(result, name)
+        self.numbers.add(position, result)
         self.n_samples[position] = result.n_samples
         self.status[position] = result.status
         self.guaranteed[position] = result.guaranteed

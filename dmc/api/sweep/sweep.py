@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from dmc import errors
 from dmc.api.options import Options, checked_options
-from dmc.api.run import how_to_resume, run
+from dmc.api.run import interruption, run
 from dmc.api.sources import source_for
 from dmc.api.sweep.dataset import to_dataset
-from dmc.api.sweep.layout import Layout, as_layout
+from dmc.api.sweep.layout import Layout, as_layout, name_clash
 from dmc.api.sweep.outcomes import Outcomes
 from dmc.api.sweep.values import label, stream_key
 from dmc.engine.job import Job, Point
 from dmc.result import to_plain
+from dmc.result.tables import QUANTILE
 from dmc.settings import flag
 from dmc.sources.sampler import Sampler, Source
 
@@ -62,7 +63,8 @@ def sweep(
     -------
     xarray.Dataset
         The variables value, low, high, n_samples, status, guaranteed, std, kurtosis, seconds and
-        message, over the parameters or over "scenario", and over "output" for k outputs.
+        message, over the parameters or over "scenario"; over "quantile" for a list of levels;
+        and over "output" for k outputs, whose names are the coordinate "output_name".
 
     Raises
     ------
@@ -103,7 +105,7 @@ def sweep_cells(
     common_random_numbers: bool,
 ) -> tuple[xarray.Dataset, list[str]]:
     """The result and its warnings. `fixed` has the keywords that all cells share."""
-    check_keywords(source, layout, fixed)
+    check_keywords(source, layout, fixed, options)
     simultaneous = flag("simultaneous", simultaneous)
     common = flag("common_random_numbers", common_random_numbers)
     job = replace(options.job(source), common_random_numbers=common)
@@ -114,7 +116,7 @@ def sweep_cells(
     def points() -> Iterator[Point]:
         return (Point(stream_key({**fixed, **cell}), {**fixed, **cell}) for cell in layout)
 
-    outcomes = Outcomes(layout)
+    outcomes = Outcomes(layout, job.method.estimand)
     coordinator = run(
         job,
         points,
@@ -127,11 +129,15 @@ def sweep_cells(
     outcomes.close(interrupted=coordinator.interrupted)
     dataset = to_dataset(outcomes, job.name, coordinator.job.seed, settings)
     if coordinator.interrupted:
-        raise errors.Interrupted(f"Interrupted. {how_to_resume(options.checkpoint)}", dataset)
+        raise interruption(coordinator, options, dataset)
     return dataset, outcomes.warnings()
 
 
-def check_keywords(source: Source, layout: Layout, fixed: Mapping[str, Any]) -> None:
+def check_keywords(
+    source: Source, layout: Layout, fixed: Mapping[str, Any], options: Options
+) -> None:
+    if QUANTILE in layout.parameters and options.method.estimand.quantile is not None:
+        raise name_clash(QUANTILE)
     for name in fixed:
         if name in layout.parameters:
             raise errors.SettingError(f"{name!r} is both swept and fixed. Keep one of the two.")
@@ -140,9 +146,14 @@ def check_keywords(source: Source, layout: Layout, fixed: Mapping[str, Any]) -> 
 
 
 def _settings(job: Job, simultaneous: bool, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    def as_given(tolerance: Any) -> Any:
+        values, names = to_plain(tolerance), job.goal.names
+        by_name = names and isinstance(values, list)
+        return dict(zip(names, values, strict=True)) if by_name else values
+
     return {
-        "abs_tol": to_plain(job.goal.tolerance.absolute),
-        "rel_tol": to_plain(job.goal.tolerance.relative),
+        "abs_tol": as_given(job.goal.tolerance.absolute),
+        "rel_tol": as_given(job.goal.tolerance.relative),
         "alpha": job.goal.alpha,
         "method": str(job.method),
         "simultaneous": simultaneous,
