@@ -125,3 +125,12 @@ def test_a_plan_says_when_the_kurtosis_bound_sets_the_cost():
     assert "Rounds(kurtosis=10" in repr(dear)
     assert cheap.n_samples < dear.n_samples / 10
     assert "sets the cost" not in repr(cheap) + repr(plan(abs_tol=0.01))
+
+
+def test_a_sweep_lines_its_cells_up_by_name():
+    stocks = np.array([40, 50, 60, 70])
+    table = dmc.sweep(dmc.from_seed(shuffled_day), {"stock": stocks}, rel_tol=0.2, **QUICK)
+    assert table["value"].sel(output_name="sold_out").values == pytest.approx(
+        1 - stocks / 100, rel=0.2
+    )
+    assert table["value"].sel(output_name="demand").values == pytest.approx(49.5, rel=0.2)
