@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dmc.errors import SettingError, SettingTypeError
-from dmc.rules.levels.ladder import level_draw
+from dmc.rules.levels.ladder import LEVEL, level_draw
 from dmc.rules.outputs import for_outputs
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.requests import PROBE_SIZE, Role
@@ -14,16 +14,18 @@ from dmc.sources.controls import WithControls
 from dmc.sources.keywords import Keywords
 from dmc.sources.sampler import Sampler, Source, function_name
 
-LEVEL = "level"
-
 
 @dataclass(frozen=True)
 class Corrections(Source):
     """Calls ``function(rng, n, level=…)``, with the level that the rule's draw names."""
 
     def bind(self, binding: Binding) -> Drawer:
-        parameters = {LEVEL: binding.tuning[LEVEL], **binding.parameters}
+        parameters = {LEVEL: int(binding.tuning[LEVEL]), **binding.parameters}
         return super().bind(binding._replace(parameters=parameters))
+
+    @property
+    def is_called_directly(self) -> bool:
+        return True
 
     def rule(self, method: Method, goal: Goal) -> Rule:
         """The cheapest level shows the outputs, which share α."""
@@ -31,7 +33,7 @@ class Corrections(Source):
         return (yield from method.rule((yield from for_outputs(goal, probe.shape))))
 
     def width(self, tuning: Mapping[str, Any]) -> int:
-        return int(tuning["width"])
+        return int(tuning[LEVEL].width)
 
     def keywords(self) -> Keywords:
         """Those that are the user's to set."""

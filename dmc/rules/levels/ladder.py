@@ -13,10 +13,17 @@ from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.tolerance import Interval
 from dmc.values import Values, plain
 
+LEVEL = "level"  # the sampler's keyword
 Sizes = tuple[int, ...]  # a number of samples for each level
 
 # A cost that is far too high must not shrink a level's calls to a sample or two.
 _MOST_ASSUMED_WIDTH = 1 << 14
+
+
+class Level(int):
+    """A level's number. The width goes with it, as a tuning holds only the sampler's keywords."""
+
+    width = 1  # about how many numbers one of its samples holds in memory
 
 
 def series_of(level: int) -> str:
@@ -24,8 +31,9 @@ def series_of(level: int) -> str:
 
 
 def level_draw(level: int, size: int, role: Role, width: int = 1) -> Draw:
-    series, tuning = series_of(level), {"level": level, "width": width}
-    return Draw(size, role, name=f"{role.value} of {series}", tuning=tuning, series=series)
+    series, number = series_of(level), Level(level)
+    number.width = width
+    return Draw(size, role, name=f"{role.value} of {series}", tuning={LEVEL: number}, series=series)
 
 
 @dataclass(frozen=True)
