@@ -1,4 +1,4 @@
-"""Monte Carlo means within a tolerance, at a proved confidence.
+"""Monte Carlo means, quantiles and ratios within a tolerance, at a proved confidence.
 
 The names in `__all__` are the public interface; the modules below are not.
 """
@@ -27,9 +27,13 @@ from dmc.methods.clt import CLT
 from dmc.methods.known_variance import KnownVariance
 from dmc.methods.median_of_means import MedianOfMeans
 from dmc.methods.median_of_stops import MedianOfStops
+from dmc.methods.multilevel import Multilevel
+from dmc.methods.quantile import Quantile
 from dmc.methods.quasi_standard_error import QuasiStandardError
 from dmc.methods.rare_event import RareEvent
+from dmc.methods.ratio import Ratio
 from dmc.methods.rounds import Rounds
+from dmc.methods.shortfall import Shortfall
 from dmc.methods.two_stage import TwoStage
 from dmc.monitor.snapshot import Snapshot
 from dmc.result import Estimate, Stage
@@ -49,12 +53,16 @@ __all__ = [
     "KnownVariance",
     "MedianOfMeans",
     "MedianOfStops",
+    "Multilevel",
     "Plan",
+    "Quantile",
     "QuasiStandardError",
     "RareEvent",
+    "Ratio",
     "Rounds",
     "SampleError",
     "SamplerError",
+    "Shortfall",
     "Snapshot",
     "Stage",
     "TooManySamples",

@@ -1,4 +1,4 @@
-"""`dmc.estimate`: the mean of one sampler."""
+"""`dmc.estimate`: the mean, or another statistic, of one sampler."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from dmc.api.sources import source_for
 from dmc.checkpoint.options import Checkpoint, PathLike
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.job import Job, Point
+from dmc.methods.statistic import Statistic
 from dmc.result import Estimate
 from dmc.rules.protocol import Method
 from dmc.sources.sampler import Sampler, Source
@@ -29,6 +30,7 @@ def estimate(
     abs_tol: ArrayLike | Mapping[str, float] = 0,
     rel_tol: ArrayLike | Mapping[str, float] = 0,
     alpha: float = 0.01,
+    statistic: Statistic | None = None,
     method: Method | None = None,
     rng: Any = None,
     client: Client | None = None,
@@ -55,6 +57,8 @@ def estimate(
         looser of the two applies.
     alpha
         The probability of missing the tolerance that you accept.
+    statistic
+        What to estimate in place of the mean: a `Quantile`, a `Shortfall` or a `Ratio`.
     method
         How to get there. The default, ``Rounds()``, assumes a kurtosis of at most 1000.
     rng
@@ -96,6 +100,7 @@ def estimate(
         abs_tol=abs_tol,
         rel_tol=rel_tol,
         alpha=alpha,
+        statistic=statistic,
         method=method,
         rng=rng,
         client=client,

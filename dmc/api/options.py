@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dmc import settings
+from dmc.api.statistics import fitted_source, with_statistic
 from dmc.api.tolerances import checked_tolerance
 from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.client import is_client
@@ -16,6 +17,7 @@ from dmc.engine import config
 from dmc.engine.job import Job
 from dmc.errors import SettingError, SettingTypeError
 from dmc.methods.rounds import Rounds
+from dmc.methods.statistic import Statistic
 from dmc.monitor.snapshot import Snapshot
 from dmc.rules.protocol import Goal, Method
 from dmc.sampling.streams import seed_from
@@ -44,7 +46,7 @@ class Options:
 
     def job(self, source: Source) -> Job:
         return Job(
-            source=source,
+            source=fitted_source(source, self.method),
             method=self.method,
             goal=self.goal,
             name=self.name or function_name(source.function),
@@ -59,6 +61,7 @@ def checked_options(
     abs_tol: Any = 0,
     rel_tol: Any = 0,
     alpha: Any = 0.01,
+    statistic: Any = None,
     method: Any = None,
     rng: Any = None,
     client: Any = None,
@@ -77,6 +80,10 @@ def checked_options(
     """
     _refuse_unknown(unknown)
     method, goal = _method(method), _goal(abs_tol, rel_tol, alpha, max_samples, max_seconds)
+    adapt = settings.flag("adapt", adapt)
+    if statistic is not None:
+        method, goal = with_statistic(statistic, method, goal, adapt)
+    method = method or Rounds()
     method.check(goal)
     _check_progress_and_client(progress, client)
     if not isinstance(name, str | None):
@@ -85,7 +92,6 @@ def checked_options(
         checkpoint = Checkpoint(checkpoint)
     max_seconds = _optional(settings.real, "max_seconds", max_seconds, above=0, below=1e12)
     batch_size = _optional(settings.whole, "batch_size", batch_size)
-    adapt = settings.flag("adapt", adapt)
     return Options(
         goal, method, rng, client, max_seconds, batch_size, checkpoint, progress, name, adapt
     )
@@ -101,9 +107,11 @@ def _refuse_unknown(keywords: Mapping[str, Any]) -> None:
         raise SettingTypeError(f"There is no option {name!r}. {advice}")
 
 
-def _method(method: Any) -> Method:
+def _method(method: Any) -> Method | None:
     if isinstance(method, Method | None):
-        return method or Rounds()
+        return method
+    if isinstance(method, Statistic):
+        raise SettingTypeError(f"{method} is not a method. Pass it as statistic=dmc.{method}.")
     example = method.__name__ if isinstance(method, type) else "Rounds"
     raise SettingTypeError(f"method must be an object such as dmc.{example}(), not {method!r}.")
 

@@ -13,11 +13,12 @@ import click
 from dmc.api.options import OPTION_NAMES, Options, checked_options
 from dmc.api.plan.report import Plan
 from dmc.api.sources import source_for
+from dmc.api.statistics import fitted_source
 from dmc.checkpoint.options import Checkpoint
 from dmc.cli import exits
 from dmc.cli.cluster import ClusterOptions, open_cluster
 from dmc.cli.domain import domain_options, read_domain
-from dmc.cli.methods import METHODS, read_method
+from dmc.cli.methods import METHODS, STATISTICS, read_method, read_statistic
 from dmc.cli.tables.columns import read_column
 from dmc.cli.target import load_target
 from dmc.errors import SettingError
@@ -82,6 +83,12 @@ _OPTIONS = (
         help="The relative error allowed: 0.01 is 1%. The looser of the two applies.",
     ),
     _option("--alpha", type=float, metavar="P", help="The chance of failure. [default: 0.01]"),
+    _option(
+        "--statistic",
+        metavar="NAME[:V,…]",
+        help=f"In place of the mean, one of {', '.join(STATISTICS)}, as in Quantile:0.5,0.99 or "
+        "Ratio:customers.",
+    ),
     _option(
         "--method",
         metavar="NAME[:K=V,…]",
@@ -163,14 +170,17 @@ def _read_call(flags: dict[str, Any]) -> Call:
     """Take the shared options out of `flags`. Mistakes show here, before a cluster starts."""
     quiet = flags.pop("quiet")
     given = {name: flags.pop(name, None) for name in OPTION_NAMES}
-    given["method"] = None if given["method"] is None else read_method(given["method"])
+    for name, read in (("method", read_method), ("statistic", read_statistic)):
+        given[name] = None if given[name] is None else read(given[name])
     given["progress"] = not quiet
     given["checkpoint"] = _checkpoint(given["checkpoint"], flags)
     options = checked_options(**{name: value for name, value in given.items() if value is not None})
     with contextlib.redirect_stdout(sys.stderr):  # standard output is for the result alone
         target = load_target(flags.pop("target"))
     function = from_seed(target.function) if flags.pop("from_seed") else target.function
-    source = source_for(function, options, *read_domain(target, flags))
+    source = fitted_source(
+        source_for(function, options, *read_domain(target, flags)), options.method
+    )
     parameters = _read_parameters(flags.pop("param"), source.keywords())
     return Call(source, parameters, replace(options, name=options.name or target.name), quiet)
 

@@ -16,6 +16,7 @@ import numpy as np
 from dmc.api.plots.plot import plot
 from dmc.api.sweep.values import label
 from dmc.errors import SettingError
+from dmc.result.tables import OUTPUT, QUANTILE
 
 if TYPE_CHECKING:
     import pandas
@@ -69,15 +70,20 @@ def write_result(dataset: "xarray.Dataset", path: Path) -> None:
 
 
 def write_plot(dataset: "xarray.Dataset", path: Path) -> None:
-    """Draw a panel for each of the first outputs."""
+    """Draw a panel for each of the first outputs, and for each level if a panel cannot hold all."""
     from matplotlib.figure import Figure  # not pyplot, which may look for a screen
 
-    n_panels = min(dataset.sizes.get("output", 1), _MOST_PANELS)
+    parts = [dataset]
+    cells = dataset["status"]
+    if QUANTILE in dataset.dims and QUANTILE not in cells.dims and cells.squeeze().ndim > 1:
+        parts = [dataset.isel({QUANTILE: i}) for i in range(dataset.sizes[QUANTILE])]
+    panels = [(part, i) for i in range(dataset.sizes.get(OUTPUT, 1)) for part in parts]
+    n_panels = min(len(panels), _MOST_PANELS)
     across = math.ceil(math.sqrt(n_panels))
     down = math.ceil(n_panels / across)
     figure = Figure((6.4 * across, 4.4 * down), layout="constrained")
-    for output in range(n_panels):
-        plot(dataset, output=output, ax=figure.add_subplot(down, across, output + 1))
+    for place, (part, output) in enumerate(panels[:n_panels], 1):
+        plot(part, output=output, ax=figure.add_subplot(down, across, place))
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=120)
 

@@ -22,7 +22,7 @@ from dmc.errors import Interrupted
 @json_option
 @cluster_options
 def run(call: Call, cluster: ClusterOptions, as_json: bool) -> None:
-    """Estimate the mean of a sampler, or an integral.
+    """Estimate the mean or another statistic of a sampler, or an integral.
 
     TARGET is FILE.py:NAME or MODULE:NAME, a function (rng, n) that returns n samples. It runs on
     a new cluster of local processes, unless you name a scheduler.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dmc.level_figures import with_levels_of
 from dmc.result import tables, text
 from dmc.result.entries import Levels, position_of
 from dmc.values import Values, plain
@@ -134,6 +135,7 @@ class Estimate:
         stages = (replace(s, **picked(s, ("mean", "std", "low", "high"))) for s in self.stages)
         name, names = f"{self.name}[{self.outputs[position]!r}]", self.names[position:][:1]
         numbers = picked(self, tables.PER_ENTRY)
+        numbers["details"] = with_levels_of(self.details, position)
         return replace(self, **numbers, stages=tuple(stages), name=name, names=names)
 
     # With __getitem__ alone, NumPy and pandas would take a result for a sequence.

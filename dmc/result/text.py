@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmc.formatting import format_confidence, format_interval, format_seconds, html_table, printable
+from dmc.level_figures import level_lines
 from dmc.result.entries import MOST_SHOWN, entry_labels
 
 if TYPE_CHECKING:
@@ -86,7 +87,8 @@ def _promise(result: Estimate) -> str:
     if not result.guaranteed:
         return "NOT guaranteed"
     if _is_unbounded(result):
-        return "too few samples to prove a finite interval"
+        too_few = "too few samples to prove a finite interval"
+        return "no finite interval is proved" if result.out_of_reach else too_few
     confidence = format_confidence(result.alpha) + " jointly" * (np.size(result.value) > 1)
     wider = "and the wider interval shown is " * (result.promise != "tolerance")
     return f"{wider}guaranteed at {confidence}"
@@ -102,5 +104,6 @@ def _notes(result: Estimate) -> list[str]:
         f"assumption: {result.assumption}",
         f"{result.n_samples:,} samples{extra} in {format_seconds(result.seconds)}, "
         f"{result.method}, seed {result.seed}",
+        *level_lines(result.details),
         *(f"note: {text}" for text in result.notes),
     ]

@@ -29,12 +29,16 @@ _MARGIN = 2.5  # standard errors by which a plan allows for the pilots' luck
 _PILOT_SHARE = 8  # a pilot takes at most one part in this many of what the budget has left
 
 
+def round_risk(alpha: float, round_number: int) -> float:
+    """The share of α for round 0, 1, …; the shares sum to α."""
+    return 0.9 * alpha * 0.1**round_number
+
+
 class Certificate(ABC):
     """A half-width from a round's size and standard deviation."""
 
     def risk(self, alpha: float, round_number: int) -> float:
-        """The share of α for round 0, 1, …; the shares sum to α."""
-        return 0.9 * alpha * 0.1**round_number
+        return round_risk(alpha, round_number)
 
     @abstractmethod
     def least(self, risk: float) -> int:

@@ -10,9 +10,10 @@ from dmc.api.options import Options
 from dmc.api.signals import interrupted_by
 from dmc.errors import Interrupted
 from dmc.reductions.moments import Moments
+from dmc.reductions.reduction import MOMENTS, Reduction
 from dmc.result import Estimate
 from dmc.rules.history import History
-from dmc.rules.protocol import Forecaster, Goal, Method, Outcome, Rule, normal_band
+from dmc.rules.protocol import Estimand, Forecaster, Goal, Method, Outcome, Rule, normal_band
 from dmc.rules.relative import several_outputs
 from dmc.rules.requests import Draw, Role, Steps
 from dmc.sources.sampler import Source
@@ -47,6 +48,19 @@ class _Measure(Method):
     @property
     def support(self) -> tuple[float, float] | None:
         return self.method.support
+
+    @property
+    def estimand(self) -> Estimand:
+        return self.method.estimand
+
+    @property
+    def reduction(self) -> Reduction:
+        return MOMENTS if self.estimand.is_mean else self.method.reduction
+
+    def provisional(self, goal: Goal, history: History) -> Interval:
+        if self.estimand.is_mean:
+            return super().provisional(goal, history)
+        return self.method.provisional(goal, history)
 
     def assumption(self, goal: Goal) -> str:
         return self.method.assumption(goal)
@@ -95,7 +109,7 @@ def run_pilot(
 ) -> Pilot:
     job = options.job(source)
     measure = _Measure(job.method, seconds)
-    goal = Goal(job.goal.tolerance, job.goal.alpha, limit=UNREACHABLE, names=job.goal.names)
+    goal = replace(job.goal, max_samples=None, timed=False, limit=UNREACHABLE)
     job = replace(job, method=measure, goal=goal, max_seconds=None)
     try:
         estimate, done = run_one(job, replace(options, checkpoint=None), parameters)

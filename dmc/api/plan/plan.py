@@ -19,8 +19,8 @@ from dmc.reductions.moments import Moments
 from dmc.rules.advice import for_dear_bound
 from dmc.rules.floor import floor_size
 from dmc.rules.forecast import forecast
-from dmc.rules.outputs import which_outputs
-from dmc.rules.protocol import Forecast, Method
+from dmc.rules.outputs import reported, which_outputs
+from dmc.rules.protocol import Forecast, Goal, Method
 from dmc.sources.sampler import Sampler, Source
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Tolerance
@@ -93,22 +93,29 @@ def make_plan(
         notes=notes,
         method=str(method),
         name=pilot.estimate.name,
+        statistic=method.estimand.statistic,
     )
 
 
 def _forecast(options: Options, pilot: Pilot, moments: Moments, scale: float) -> Forecast:
-    most, seconds = options.goal.max_samples or UNREACHABLE, options.max_seconds or np.inf
-    budget = min(most, seconds * pilot.rate)
-    goal = replace(
-        pilot.goal,
-        tolerance=Tolerance(*(scale * values for values in pilot.goal.tolerance)),
-        max_samples=max(int(budget) // pilot.weight, 1) if budget < UNREACHABLE else None,
-        limit=UNREACHABLE,
-    )
-    floor = floor_size(goal, goal.tolerance.at(moments.mean)) * pilot.weight
+    tolerance = Tolerance(*(scale * values for values in pilot.goal.tolerance))
+    goal = replace(pilot.goal, tolerance=tolerance, max_samples=None, limit=UNREACHABLE)
+    budget = min(options.goal.max_samples or UNREACHABLE, _samples_in_time(options, pilot, goal))
+    if budget < UNREACHABLE:
+        goal = replace(goal, max_samples=max(int(budget) // pilot.weight, 1))
+    floor = floor_size(goal, goal.tolerance.at(reported(goal, moments.mean))) * pilot.weight
     if floor > options.goal.limit and not goal.budgeted:
         goal = replace(goal, floor=0.0)  # the run would leave it out
     return pilot.forecaster(goal) if pilot.forecaster else forecast(options.method, goal, moments)
+
+
+def _samples_in_time(options: Options, pilot: Pilot, goal: Goal) -> float:
+    if not options.max_seconds:
+        return UNREACHABLE
+    # Samples that differ in cost have no one rate, so that of the whole run is taken.
+    if pilot.forecaster and (whole := pilot.forecaster(goal)).thread_seconds:
+        return options.max_seconds * whole.n_samples * pilot.threads / whole.thread_seconds
+    return options.max_seconds * pilot.rate
 
 
 def _cost(options: Options, pilot: Pilot, scale: float, forecast: Forecast) -> Cost:

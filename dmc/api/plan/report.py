@@ -42,7 +42,7 @@ class Plan:
     rate, threads
         Samples a second, on that many threads.
     mean, std, kurtosis, pilot_samples
-        What the pilot saw.
+        What the pilot saw. `mean` is its estimate of the `statistic`.
     warnings
         Why the forecast may be far off.
     notes
@@ -64,6 +64,7 @@ class Plan:
     method: str
     name: str
     notes: tuple[str, ...] = ()
+    statistic: str = "mean"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for strict JSON."""
@@ -97,7 +98,8 @@ class Plan:
     def _notes(self) -> list[str]:
         pilot = f"pilot: {self.pilot_samples:,} samples, {self.rate:.3g} a second"
         if isinstance(self.mean, float):
-            pilot += f"; mean {self.mean:.4g}, std {self.std:.3g}, kurtosis {self.kurtosis:.3g}"
+            pilot += f"; {self.statistic} {self.mean:.4g}, std {self.std:.3g}, "
+            pilot += f"kurtosis {self.kurtosis:.3g}"
         notes = (f"note: {text}" for text in self.notes)
         return [pilot, *self._bounds(), *notes]
 

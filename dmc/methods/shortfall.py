@@ -1,0 +1,67 @@
+"""The expected shortfall of the upper tail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dmc import settings
+from dmc.errors import SettingError
+from dmc.methods.statistic import Statistic, checked_levels, with_levels
+from dmc.rules.history import Past
+from dmc.rules.protocol import Estimand, Goal
+from dmc.rules.statistics.shortfalls import ShortfallSurvey
+
+_BOUND_TIMES_TAIL = 100
+
+
+@dataclass(frozen=True)
+class Shortfall(Statistic):
+    """The mean of the largest 1 − level of a law: its conditional value at risk.
+
+    It assumes a kurtosis of at most 100/(1 − level) for the excess over a threshold near the
+    quantile. ``method=dmc.Rounds(kurtosis=K)`` sets another bound.
+
+    Parameters
+    ----------
+    level
+        A fraction between 0 and 1, such as 0.975. A list of them is guaranteed jointly, and gives
+        the result a first axis.
+    """
+
+    level: Any
+
+    def __post_init__(self) -> None:
+        settings.store(self, level=checked_levels(self.level))
+
+    @property
+    def estimand(self) -> Estimand:
+        return Estimand("shortfall", self.level)
+
+    def check(self, kurtosis: float | None) -> None:
+        level = max(float(np.max(self.level)), 0.5)
+        least = 1 / (level * (1 - level)) - 3  # that of an excess with one value other than 0
+        if kurtosis is not None and kurtosis < least:
+            raise SettingError(
+                f"The excess over the {level} quantile is mostly 0, so its kurtosis is at least "
+                f"{least:.4g}, and about {4 / (1 - level):.4g} for a normal law. Raise "
+                f"kurtosis={kurtosis:g}, or leave the method out."
+            )
+
+    def assumption(self, kurtosis: float | None) -> str:
+        bounds = np.unique(self._bounds(kurtosis))
+        bound = f"{bounds[0]:g}" if len(bounds) == 1 else f"{_BOUND_TIMES_TAIL}/(1 - level)"
+        return (
+            "The samples Y are independent, and their excess max(Y - t, 0) over the threshold t, "
+            f"which lies near the quantile, has a kurtosis of at most {bound}."
+        )
+
+    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> ShortfallSurvey:
+        return ShortfallSurvey(goal, stages, self.level, self._bounds(kurtosis))
+
+    def _bounds(self, kurtosis: float | None) -> Any:
+        return kurtosis or _BOUND_TIMES_TAIL / (1 - np.array(self.level))
+
+    def __str__(self) -> str:
+        return with_levels("Shortfall", self.level)

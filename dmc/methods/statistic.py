@@ -1,0 +1,141 @@
+"""What a statistic is, and the method that a run makes of one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dmc import settings
+from dmc.errors import SettingError
+from dmc.reductions.kept import Kept
+from dmc.reductions.reduction import MOMENTS, Reduction
+from dmc.rules.history import History, Past
+from dmc.rules.outputs import reported
+from dmc.rules.protocol import Estimand, Forecast, Forecaster, Goal, Method, Outcome, Rule
+from dmc.rules.requests import Role, Steps
+from dmc.rules.statistics.rounds import look, pilot, statistic_rounds
+from dmc.rules.statistics.sizes import forecast
+from dmc.rules.statistics.survey import Survey
+from dmc.theory.tolerance import Interval
+from dmc.values import plain
+
+_MOST_LEVELS = 1000
+
+
+class Statistic(ABC):
+    """What to estimate in place of a mean. Its fields are public; the members here are not.
+
+    `kurtosis` is the bound that the user gave through ``method=dmc.Rounds(kurtosis=…)``, if any.
+    """
+
+    @property
+    @abstractmethod
+    def estimand(self) -> Estimand: ...
+
+    @abstractmethod
+    def assumption(self, kurtosis: float | None) -> str: ...
+
+    @abstractmethod
+    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> Survey: ...
+
+    def check(self, kurtosis: float | None) -> None:  # noqa: B027
+        """Refuse a bound that no law could keep."""
+
+
+@dataclass(frozen=True)
+class StatisticRounds(Method):
+    """Rounds that certify a statistic. The engine and the checkpoint take it as any method."""
+
+    statistic: Statistic
+    kurtosis: float | None = None
+
+    trusts_spread: ClassVar[bool] = False  # each survey has its own words for identical samples
+
+    @property
+    def estimand(self) -> Estimand:
+        return self.statistic.estimand
+
+    @property
+    def reduction(self) -> Reduction:
+        return Kept()
+
+    def check(self, goal: Goal) -> None:
+        self.statistic.check(self.kurtosis)
+
+    def assumption(self, goal: Goal) -> str:
+        return self.statistic.assumption(self.kurtosis)
+
+    def rule(self, goal: Goal) -> Rule:
+        outcome = yield from statistic_rounds(goal, partial(self._survey, goal))
+        identical = (
+            "All {n:,} samples{outputs} are identical. Unless that is so of the law, the sampler "
+            "seeds itself: draw everything from the seed or the rng that it is given."
+        )
+        return replace(outcome, if_identical=identical)
+
+    def provisional(self, goal: Goal, history: History) -> Interval:
+        if not _own(history.stages):
+            shape = history.shape or ()
+            outputs = np.shape(reported(goal, np.empty(shape))) if shape else ()
+            unknown = plain(np.full(np.shape(self.estimand.quantile or 0.0) + outputs, math.nan))
+            return Interval(unknown, unknown, unknown)
+        survey = self._survey(goal, history.stages)
+        return survey.shaped(survey.band())
+
+    def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]]:
+        surveyor, role = partial(self._survey, goal), Role.ANSWER
+        for size in sizes:
+            # As an answer, the first stage has the sampler checked beside it.
+            yield pilot((yield from look(surveyor)), size, role)
+            role = Role.PILOT
+        survey = yield from look(surveyor)
+        doubts, warnings, _ = survey.review(survey.stages)
+        warnings += survey.cautions()
+
+        def forecaster(asked: Goal) -> Forecast:
+            return forecast(self._survey(asked, survey.stages), asked)
+
+        band = survey.shaped(survey.band())
+        return Outcome(band, True, survey.pooled, tuple(doubts), tuple(warnings)), forecaster
+
+    def _survey(self, goal: Goal, stages: Sequence[Past]) -> Survey:
+        return self.statistic.survey(goal, self.kurtosis, _own(stages))
+
+    def __str__(self) -> str:
+        bound = "" if self.kurtosis is None else f" by Rounds(kurtosis={self.kurtosis!r})"
+        return f"{self.statistic}{bound}"
+
+
+def _own(stages: Sequence[Past]) -> list[Past]:
+    """Without those that a source drew for its own ends, as to look at an integrand's tails."""
+    return [stage for stage in stages if stage.draw.estimates and stage.draw.reduce is not MOMENTS]
+
+
+def checked_levels(given: Any) -> float | tuple[float, ...]:
+    """One level as a float, or several as a tuple."""
+    values = np.asarray(given, dtype=object)
+    if values.ndim > 1 or not 0 < values.size <= _MOST_LEVELS:
+        raise SettingError(f"level must be a number, or a list of 1 to {_MOST_LEVELS:,} numbers.")
+    levels = tuple(map(_checked_level, values.flat))
+    if len(set(levels)) < len(levels):
+        raise SettingError(f"The levels {list(levels)} repeat a value. Give each once.")
+    return levels if values.ndim else levels[0]
+
+
+def _checked_level(given: Any) -> float:
+    level = settings.real("level", given, hint="It is a fraction, such as 0.95.")
+    example = level if 1 < level < 100 else 95
+    hint = f"It is a fraction: {example / 100:.12g} for {example:.12g} %."
+    return settings.real("level", given, above=0, below=1, hint=hint)
+
+
+def with_levels(name: str, levels: Any) -> str:
+    """How a statistic with these levels is written, with the middle of a long list left out."""
+    if not isinstance(levels, tuple):
+        return f"{name}({levels})"
+    shown = [f"{level:.12g}" for level in levels]
+    return f"{name}([{', '.join(shown if len(shown) < 8 else [*shown[:2], '…', shown[-1]])}])"

@@ -1,0 +1,74 @@
+"""Counts between edges that are fixed before the stage, and the moments of tails."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dmc.reductions.histogram import Histogram
+from dmc.reductions.kept import Bulk, as_columns, clipped
+from dmc.reductions.moments import EMPTY, Moments, moments_of
+from dmc.reductions.reduction import Record, Reduction
+from dmc.values import Samples
+
+_MOST_WATCHED = 3
+
+
+class Binned(NamedTuple):
+    moments: Moments
+    histograms: tuple[Histogram, ...] = ()  # one for each output
+    # For each mark, row by row: the moments of the amounts by which samples exceed it, if they do.
+    tails: tuple[Moments, ...] = ()
+
+    def merge(self, other: "Binned") -> "Binned":
+        return Binned(
+            self.moments.merge(other.moments),
+            tuple(map(Histogram.merge, self.histograms, other.histograms)),
+            tuple(map(Moments.merge, self.tails, other.tails)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Bins(Reduction):
+    edges: tuple[np.ndarray, ...]  # for each output, ascending
+    marks: np.ndarray  # values near the quantiles: a row for each level, a column for each output
+    with_tails: bool = False
+    bulk: Bulk | None = None
+
+    kind = Binned
+
+    def of(self, samples: Samples, moments: Moments) -> Binned:
+        rows = np.ascontiguousarray(as_columns(samples).T)
+        histograms = tuple(map(Histogram.of, rows, self.edges))
+        marks = self.marks if self.with_tails else ()
+        tails = (tail_of(*pair) for level in marks for pair in zip(rows, level, strict=True))
+        return Binned(moments, histograms, tuple(tails))
+
+    def watched(self, samples: Samples) -> Samples:
+        """The bulk if it is given, or else which samples pass a mark: a quantile rests on that."""
+        if self.bulk:
+            return clipped(samples, self.bulk)
+        if self.marks.size == 1:
+            return samples > self.marks[0, 0]
+        levels = len(self.marks)
+        chosen = np.linspace(0, levels - 1, min(levels, _MOST_WATCHED)).astype(int)
+        marks = np.sort(self.marks, axis=0)[chosen].T
+        passed = as_columns(samples).T[:, None, :] > marks[:, :, None]
+        return passed.reshape(-1, len(samples)).T
+
+    def to_record(self, value: Binned) -> Record:
+        return {
+            "moments": list(value.moments),
+            "histograms": [histogram.to_record() for histogram in value.histograms],
+            "tails": [*map(list, value.tails)],
+        }
+
+    def from_record(self, record: Record) -> Binned:
+        histograms = tuple(map(Histogram.from_record, record["histograms"]))
+        tails = tuple(Moments(*row) for row in record["tails"])
+        return Binned(Moments(*record["moments"]), histograms, tails)
+
+
+def tail_of(samples: np.ndarray, mark: float) -> Moments:
+    beyond = samples[(samples > mark).nonzero()]
+    return moments_of(beyond - mark) if len(beyond) else EMPTY

@@ -1,0 +1,120 @@
+"""Pilots that plan, and rounds that certify a statistic from fresh samples.
+
+The risks are those of the rounds for a mean. Pilots set a round's size, its bins and whatever else
+its certificate holds fixed, so they decide the cost and never the confidence.
+"""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dmc.rules.budget import SETTINGS_ALONE, affordable, refuse_over_limit
+from dmc.rules.driver import relay
+from dmc.rules.history import Past
+from dmc.rules.planning import round_risk
+from dmc.rules.protocol import Goal, Outcome, Rule
+from dmc.rules.requests import PROBE_SIZE, AskHistory, Draw, Note, Role, Steps
+from dmc.rules.statistics.sizes import first_pilot, next_step, refuse_if_hopeless
+from dmc.rules.statistics.survey import Survey
+from dmc.theory.search import UNREACHABLE
+from dmc.theory.tolerance import Interval, Tolerance
+from dmc.values import Values, every
+
+Surveyor = Callable[[Sequence[Past]], Survey]
+
+# A pilot takes at most one part in this many of what the budget has left.
+_PILOT_SHARE, _SHARE_WITH_NO_TOLERANCE = 8, 32
+
+
+def statistic_rounds(goal: Goal, surveyor: Surveyor) -> Rule:
+    """Draw rounds until one passes, or until the budget or the law allows no narrower one."""
+    survey = yield from look(surveyor)
+    value = survey.band().value
+    interval, passed, drawn = Interval(value, value - np.inf, value + np.inf), np.False_, 0
+    for number in itertools.count():
+        risk = round_risk(survey.alpha, number) if goal.tolerance.given else survey.alpha
+        wanted = yield from _plan(goal, surveyor, risk, is_first=not number)
+        wanted = max(wanted, 2 * drawn)
+        refuse_over_limit(goal, wanted)
+        size = yield from _affordable(goal, surveyor, wanted)
+        if size <= drawn:
+            break
+        survey, drawn = (yield from look(surveyor)), size
+        stage = yield Draw(size, Role.ANSWER, survey.reduction(size, Role.ANSWER), name="answer")
+        interval, passed = judge(goal.tolerance, survey.certify(stage, risk))
+        yield survey.shaped(interval)
+        if size < wanted or every(passed | survey.stuck):
+            break
+    return (yield from _outcome(surveyor, survey if drawn else None, interval, every(passed)))
+
+
+def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
+    """Which entries pass. Each that does gets the nearest value within tolerance of both ends."""
+    value, low, high = interval
+    with np.errstate(invalid="ignore"):
+        width, at_low, at_high = high - low, tolerance.at(low), tolerance.at(high)
+        passed = np.isfinite(width) & (width <= at_low + at_high) & tolerance.given
+        least, most = np.maximum(width - at_high, 0), np.minimum(at_low, width)
+        moved = np.clip(value, low + least, np.maximum(low + most, low + least))
+    return Interval(np.clip(np.where(passed, moved, value), low, high), low, high), passed
+
+
+def look(surveyor: Surveyor) -> Steps[Survey]:
+    history = yield AskHistory()
+    return surveyor(tuple(history.stages))
+
+
+def pilot(survey: Survey, size: int, role: Role = Role.PILOT) -> Draw:
+    return Draw(size, role, survey.reduction(size, Role.PILOT), name="pilot")
+
+
+def _plan(goal: Goal, surveyor: Surveyor, risk: float, *, is_first: bool) -> Steps[int]:
+    """Draw pilots while they save more than they cost, and return the size of a round."""
+    share = _PILOT_SHARE if goal.tolerance.given else _SHARE_WITH_NO_TOLERANCE
+    survey = yield from look(surveyor)
+    refuse_over_limit(goal, survey.least_round(risk, 1), survey.too_dear or SETTINGS_ALONE)
+    if is_first:
+        size = first_pilot(survey, risk)
+        left = yield from _affordable(goal, surveyor, share * size)
+        if survey.stands_alone(left) and left < share * size:
+            return UNREACHABLE
+        # The probe is a part of this pilot, and so of no round that it helps to plan.
+        if size := min(max(min(size, left // _PILOT_SHARE), PROBE_SIZE), left):
+            yield pilot((yield from look(surveyor)), size)
+    while True:
+        survey = yield from look(surveyor)
+        size, wanted = next_step(survey, goal, risk, survey.n)
+        if size and wanted > goal.limit and not goal.budgeted:
+            refuse_if_hopeless(survey, goal, risk)
+        if not size or (yield from _affordable(goal, surveyor, share * size)) < share * size:
+            return wanted
+        yield pilot((yield from look(surveyor)), size)
+
+
+def _affordable(goal: Goal, surveyor: Surveyor, wanted: int) -> Steps[int]:
+    """Stages that time the sampler are reduced as pilots are, so that the checks see them too."""
+
+    def serve(request: Any) -> Steps[Any]:
+        if isinstance(request, Draw):
+            survey = yield from look(surveyor)
+            request = replace(request, reduce=survey.reduction(request.size, Role.TIMING))
+        return (yield request)
+
+    return relay(affordable(goal, wanted), serve)
+
+
+def _outcome(surveyor: Surveyor, before: Survey | None, interval: Interval, met: bool) -> Rule:
+    """`before` is the survey that the last round was drawn after, if there was a round."""
+    after = yield from look(surveyor)
+    doubts, warnings, notes = before.review(after.stages) if before else ([], [], [])
+    if not before:
+        interval = interval._replace(value=after.band().value)
+    stuck = bool(before and np.any(before.stuck)) and not met
+    obstacle = None if met else (before if before and stuck else after).obstacle(interval)
+    yield from map(Note, notes)
+    warnings += filter(None, [obstacle])
+    interval = after.shaped(interval)
+    return Outcome(interval, met, after.pooled, tuple(doubts), tuple(warnings), out_of_reach=stuck)

@@ -1,0 +1,69 @@
+"""How large a statistic's pilots and rounds should be, in a run and in a forecast of one."""
+
+import numpy as np
+
+from dmc.rules.budget import refuse_over_limit
+from dmc.rules.planning import round_risk
+from dmc.rules.protocol import Forecast, Goal
+from dmc.rules.statistics.survey import Survey
+from dmc.theory.search import UNREACHABLE, least_size
+from dmc.values import every
+
+_TELLING = 1000  # fewer samples may not show that a law has atoms, which make any tolerance cheap
+
+
+def first_pilot(survey: Survey, risk: float) -> int:
+    """It keeps its samples, as there is nothing yet to set bins by."""
+    return min(survey.least_pilot(risk), survey.most_kept)
+
+
+def next_step(survey: Survey, goal: Goal, risk: float, n: int) -> tuple[int, int]:
+    """After n samples like the survey's: the next pilot, or 0 for none, and the size of a round."""
+    pilot = survey.next_pilot(n)
+    if not goal.tolerance.given:
+        return pilot, UNREACHABLE
+    least = survey.least_round(risk, n)
+    safe = max(_size(survey, goal, risk, n, survey.margin), least)
+    if 2 * n < survey.least_pilot(risk) or safe >= UNREACHABLE:
+        return pilot, safe
+    # Four times the samples halve the allowance for luck.
+    worth_it = safe - least > 2 * pilot and safe - _size(survey, goal, risk, n, 0) > 2 * pilot
+    return pilot * worth_it, safe
+
+
+def refuse_if_hopeless(survey: Survey, goal: Goal, risk: float) -> None:
+    """Refuse a run that is past the limit even if the samples so far were unlucky."""
+    if survey.n < max(_TELLING, survey.least_pilot(risk) // 2):
+        return
+    _, low, high = survey.band()
+    near_zero = (low <= 0) & (high >= 0) & (goal.tolerance.absolute == 0) & (low < high)
+    cause = (
+        f"The value{survey.which(near_zero)} may be 0, which no relative tolerance reaches: add "
+        "an abs_tol."
+    )
+    hopeful = _size(survey, goal, risk, survey.n, -survey.margin)
+    refuse_over_limit(goal, hopeful, cause if np.any(near_zero) else "")
+
+
+def forecast(survey: Survey, goal: Goal) -> Forecast:
+    """What a run would draw if its pilots looked like the survey."""
+    risk, budget = round_risk(survey.alpha, 0), goal.max_samples or UNREACHABLE
+    n = total = first_pilot(survey, risk)
+    stages = 2
+    while total < UNREACHABLE:
+        pilot, size = next_step(survey, goal, risk, n)
+        if not pilot or 8 * pilot > budget - total:
+            met = total + size <= budget and size < UNREACHABLE
+            return Forecast(min(total + size, budget), stages, met and not np.any(survey.stuck))
+        n, total, stages = 4 * n, total + pilot, stages + 1
+    return Forecast(UNREACHABLE, stages, False)
+
+
+def _size(survey: Survey, goal: Goal, risk: float, n: int, luck: float) -> int:
+    def passes(size: int) -> bool:
+        with np.errstate(all="ignore"):
+            half_width, magnitude = survey.expected(size, risk, n, luck)
+            allowed = goal.tolerance.at(np.maximum(magnitude, 0))
+            return every((half_width <= allowed) | survey.stuck)
+
+    return least_size(passes)
