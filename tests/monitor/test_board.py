@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from dmc.monitor.dashboard.board import MOST_FINISHED, MOST_POINTS, Board
 from dmc.monitor.dashboard.report import Reporter
-from tests.monitor.snapshots import snapshot, sweep_snapshot
+from tests.monitor.snapshots import STALL, bands, snapshot, sweep_snapshot
 
 
 def file(board, snapshots, client="one"):
@@ -39,6 +39,45 @@ def test_reports_of_version_1_still_give_the_same_json():
     clock = {"started": 0, "updated": 0}
     assert [run | clock for run in board.to_dict()["runs"]] == kept["runs"]
     assert shown(snapshot()).keys() >= kept["runs"][0].keys()
+
+
+def test_the_json_only_gains_fields():
+    released = json.loads(Path(__file__).with_name("runs-1.json").read_text())["runs"][0]
+    run = shown(sweep_snapshot((2,), [(1, "met", 0.5)], [[0.5, 7]], **bands("a", "b")))
+    assert run["text"].keys() > released["text"].keys()
+    assert (run["map"], run["history"]) == (released["map"], released["history"])
+
+
+def test_the_record_has_the_settings_a_stall_and_the_seed_as_text():
+    settings = {"alpha": 0.05, "seed": 2**127 + 1, "assumption": "None.", "notes": ("Dear.",)}
+    run = shown(snapshot(stall=STALL, **settings, **bands("a", "b\n")))
+    assert (run["seed"], run["assumption"], run["notes"]) == (str(2**127 + 1), "None.", ["Dear."])
+    assert (run["alpha"], run["text"]["confidence"]) == (0.05, "95% jointly")
+    assert (run["stall"]["seconds"], run["stall"]["worker"]) == STALL[:2]
+    assert [(band["name"], band["high"]) for band in run["bands"]] == [("a", 0.5), (r"b\n", 1.5)]
+
+
+def test_a_pick_gives_the_history_and_the_map_of_that_output():
+    cells, values = [(2, "met", 1.0), (0, "met", 3.0), (1, "failed", nan)], [[1, 2], [3, 4, 5], []]
+    board = file(Board(), [snapshot(run_id="1"), snapshot(run_id="1", **bands(*"abc"))])
+    file(board, [sweep_snapshot((3,), cells, values, run_id="2", **bands(*"abc"))])
+
+    def picked(output):
+        sweep, estimate = board.to_dict(picks={"1": output, "2": output})["runs"]
+        return estimate["history"]["value"], sweep["map"]["values"]
+
+    assert picked(0) == ([7.9656, 0], [3, None, 1])
+    assert picked(1) == ([1], [4, None, 2])
+    assert picked(2) == ([2], [5, None, None])
+    assert picked(3) == ([], [None] * 3)
+
+
+def test_a_large_map_keeps_fewer_outputs():
+    cells, many = [(0, "met", 0.0)], bands(*map(str, range(100)))
+    board = file(Board(), [sweep_snapshot((100, 100), cells, [list(range(100))], **many)])
+    (run,) = board.to_dict(picks={"1abc": 9})["runs"]
+    assert (run["outputs"], len(run["bands"]), run["map"]["values"][0]) == (100, 10, 9)
+    assert len(pickle.dumps(board)) < 1e6
 
 
 def test_a_report_of_another_version_is_left_alone():

@@ -1,15 +1,19 @@
 """The page in headless Chromium."""
 
+import json
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
 
 import dmc
 from dmc.formatting import format_interval
+from dmc.monitor.dashboard.channel import channel_of
 from dmc.monitor.observers import observing, page_link
 from tests.monitor.held import LONG, held
-from tests.monitor.snapshots import play, snapshot
+from tests.monitor.snapshots import STALL, play, snapshot
 from tests.monitor.test_scheduler import bare_cluster
 from tests.monitor.web import until
 
@@ -106,6 +110,79 @@ def test_a_sweep_fills_its_map_on_a_phone(browser, client, tmp_path):
     assert read(0, 0) == "mean = 2; scale = -1: failed"
     assert "ValueError: <i>negative</i> scale" in card.locator(".notices").inner_text()
     tab.close_clean()
+
+
+def two_outputs(rng, n, load=1.0):
+    return {"wait": np.full(n, load), HOSTILE: 100 * load + rng.random(n)}
+
+
+def test_any_output_of_an_estimate_can_be_picked(browser, client):
+    options = {"method": dmc.Bounded(0, 101), "alpha": 0.05, "rng": 2**127 + 1, "client": client}
+    result = dmc.estimate(two_outputs, abs_tol=0.5, name="outputs", **options)
+    tab = Tab(browser, page_link(client), width=360)
+    card = tab.card("outputs")
+    card.locator(".badge", has_text="tolerance met").wait_for()
+    assert card.locator(".confidence").inner_text() == "95% jointly"
+    assert card.locator(".assumption").inner_text() == result.assumption
+    assert card.locator(".seed").inner_text() == str(2**127 + 1)
+    assert card.locator("td:first-child").all_inner_texts() == ["wait", HOSTILE]
+
+    def assert_shows(name):
+        card.locator("figcaption", has_text=name).wait_for()
+        one = result[name]
+        assert (
+            card.locator(".value").inner_text() == format_interval(one.value, one.low, one.high)[0]
+        )
+        labels = card.locator("svg text").all_text_contents()
+        ticks = [float(label) for label in labels if not label.endswith(" s")]
+        assert one.value - 5 < ticks[0] < one.value < ticks[-1] < one.value + 5
+
+    card.get_by_label("Output").select_option(label=HOSTILE)
+    assert_shows(HOSTILE)
+    card.get_by_role("cell", name="wait").click()
+    assert_shows("wait")
+    assert card.get_by_label("Output").input_value() == "wait"
+    tab.close_clean()
+
+
+def test_any_output_of_a_sweep_can_be_mapped(browser, client):
+    options = {"method": dmc.Bounded(0, 301), "rng": 1, "client": client}
+    result = dmc.sweep(two_outputs, {"load": [1, 2, 3]}, abs_tol=5, name="maps", **options)
+    tab = Tab(browser, page_link(client))
+    card = tab.card("maps")
+    card.locator(".value", has_text="3 of 3 cells").wait_for()
+    card.get_by_label("Output").select_option(label=HOSTILE)
+    card.locator("figcaption", has_text=HOSTILE).wait_for()
+    card.locator("canvas").hover(force=True)
+    value = float(result["value"].sel(load=2, output=1))
+    assert card.locator(".readout").inner_text() == f"load = 2: {value:.6g}, tolerance met"
+    tab.close_clean()
+
+
+def test_a_stall_comes_and_goes_and_an_earlier_releases_runs_are_shown(browser):
+    released = json.loads(Path(__file__).with_name("runs-1.json").read_text())["reports"][0]
+    with bare_cluster() as client, observing(False, client) as observe:
+        tab = Tab(browser, page_link(client))
+        card = tab.card("stuck")
+        observe(snapshot(run_id="2", name="stuck", stall=STALL, notes=("It is dear.",)))
+        card.locator(".badge", has_text="stalled").wait_for()
+        stall, stack, note = card.locator(".notice").all_inner_texts()
+        assert stall.startswith("No progress for 45 s, since")
+        assert ("<b>" in stack, note) == (True, "It is dear.")
+        assert card.locator(".rate, .time-left").all_inner_texts() == ["–", "–"]
+        observe(snapshot(run_id="2", name="stuck", seconds=9.0, low=-np.inf, high=np.inf))
+        card.locator(".value", has_text="nothing is known").wait_for()
+        assert card.locator(".notice").count() == 0
+        channel_of(client).send(json.dumps(released))
+        tab.card("call").locator(".band", has_text="[7.9444, 7.9868] proved").wait_for()
+        tab.close_clean()
+
+
+def test_on_a_cluster_that_dmc_starts_the_page_waits_for_the_first_run(browser):
+    with dmc.local_cluster(1, dashboard_port=0) as client:
+        tab = Tab(browser, client.dashboard_link.replace("/status", "/dmc"))
+        tab.page.get_by_text("waiting for the first").wait_for()
+        tab.close_clean()
 
 
 @pytest.mark.parametrize(

@@ -152,6 +152,8 @@ def test_the_page_comes_back_after_it_was_unregistered(client):
 def test_a_bad_query_is_refused(client):
     with pytest.raises(HTTPError, match=r"400.*revision"):
         board(page_link(client), "?since=yesterday")
+    with pytest.raises(HTTPError, match=r"400.*pick must be"):
+        board(page_link(client), "?pick=1abc:-1")
 
 
 def test_prometheus_gets_the_same_figures(client):

@@ -7,7 +7,7 @@ import { html, write } from "./draw.js";
 export function outputOf(run, position) {
   const band = run.bands?.[position] ?? { ...run, name: run.outputs > 1 ? "output 0" : "" };
   const statistic = run.statistic ?? "mean";
-  return { ...band, title: band.name ? `${statistic}, ${band.name}` : statistic };
+  return { ...band, title: band.name ? `${statistic} (${band.name})` : statistic };
 }
 
 export class OutputList {

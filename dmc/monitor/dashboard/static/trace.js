@@ -20,8 +20,8 @@ export function drawTrace(figure, run, output) {
   // The band is very wide at the start of a run, so it is drawn in a nested picture that clips it.
   const area = { x: 0, y: TOP, width, height: BOTTOM - TOP };
   const clipped = svg("svg", { ...area, viewBox: Object.values(area).join(" ") });
-  clipped.append(...bands(points, frame), ...meanLine(points, frame));
-  clipped.prepend(...toleranceLines(points.at(-1), output.tolerance, frame));
+  clipped.append(...bands(points, frame), ...toleranceLines(points.at(-1), output.tolerance, frame));
+  clipped.append(...meanLine(points, frame));
   const description = { role: "img", "aria-label": "The running value and its band over time" };
   figure.replaceChildren(
     svg("svg", { width, height: HEIGHT, ...description }, hatching(), ...axes(frame), clipped),
