@@ -64,7 +64,7 @@ class StallLogger:
     def __call__(self, snapshot: Snapshot) -> None:
         text = wording.stall(snapshot)
         if text and not self._was_stalled:
-            lines = [f"dmc {wording.name(snapshot)}: {text}", *wording.stack(snapshot)]
+            lines = [f"dmc {wording.title(snapshot)}: {text}", *wording.stack(snapshot)]
             logging.getLogger("dmc").warning("\n  ".join(lines))
         self._was_stalled = bool(text)
 
@@ -76,4 +76,4 @@ def _condition(snapshot: Snapshot) -> tuple[str, bool]:
 def _line(snapshot: Snapshot) -> str:
     answers = wording.answers(snapshot, _MOST_OUTPUTS)
     phrases = [wording.state(snapshot), *wording.pace(snapshot), *answers]
-    return f"dmc {wording.name(snapshot)} at {wording.elapsed(snapshot)}: {'; '.join(phrases)}"
+    return f"dmc {wording.title(snapshot)} at {wording.elapsed(snapshot)}: {'; '.join(phrases)}"

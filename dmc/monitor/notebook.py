@@ -21,7 +21,7 @@ class NotebookDisplay:
 
 
 def _bundle(snapshot: Snapshot) -> dict[str, str]:
-    name, state = wording.name(snapshot), wording.state(snapshot)
+    name, state = wording.title(snapshot), wording.state(snapshot)
     lines = [", ".join(wording.pace(snapshot)), *wording.answers(snapshot, _MOST_OUTPUTS)]
     lines += filter(None, [*wording.messages(snapshot), wording.stall(snapshot)])
     stack = "\n".join(wording.stack(snapshot))

@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 
 from dmc.monitor.snapshot import MOST_BANDS, Band
+from dmc.result import Estimate, entry_labels
+from dmc.result.entries import Levels
 from dmc.rules.protocol import Goal
 from dmc.theory.tolerance import Interval, Tolerance
 
 
-def bands_of(interval: Interval, names: Sequence[str], goal: Goal) -> tuple[Band, ...]:
-    """A band for each of the first outputs. `names` may be empty, or go on with controls' names."""
+def bands_of(
+    interval: Interval, names: Sequence[str], levels: Levels, goal: Goal
+) -> tuple[Band, ...]:
+    """A band for each of the first outputs, and for each level if the statistic has several."""
     allowed = _allowed_errors(interval.value, names, goal)
     columns = (_leading(numbers) for numbers in (*interval, allowed))
-    return tuple(map(Band, _labels(interval.value, names), *columns))
+    return tuple(map(Band, _labels(interval.value, names, levels), *columns))
 
 
 class Columns:
@@ -29,9 +33,12 @@ class Columns:
         self.count = 1
         self._places: dict[str, int] = {}
 
-    def row(self, value: Any, names: Sequence[str]) -> Sequence[float]:
+    def row(self, result: Estimate) -> Sequence[float]:
         """A cell's values, each in the place of its output."""
-        found = dict(zip(_labels(value, names), _leading(value), strict=True))
+        value = result.value
+        found = dict(
+            zip(_labels(value, result.names, result.quantile), _leading(value), strict=True)
+        )
         for label in found:
             if len(self._places) < MOST_BANDS:
                 self._places.setdefault(label, len(self._places))
@@ -42,11 +49,15 @@ class Columns:
         return tuple(map(Band, self._places))
 
 
-def _labels(value: Any, names: Sequence[str]) -> Sequence[str]:
-    size = min(np.size(value), MOST_BANDS)
-    if len(names) >= size:
-        return names[:size]
-    return [f"output {i}" for i in range(size)] if np.ndim(value) else [""]
+def _labels(value: Any, names: Sequence[str], levels: Levels) -> Sequence[str]:
+    has_levels = isinstance(levels, tuple)
+    shape = () if type(value) is float else np.shape(value)[has_levels:]
+    count = min(math.prod(shape), MOST_BANDS)
+    if len(names) < count:
+        names = [f"output {i}" for i in range(count)] if shape else [""]
+    if not has_levels:
+        return names[:count]
+    return [text.lstrip() for text in entry_labels(names[:count], levels)[:MOST_BANDS]]
 
 
 def _leading(numbers: Any) -> list[float]:
@@ -60,10 +71,11 @@ def _allowed_errors(value: Any, names: Sequence[str], goal: Goal) -> Any:
         if not (goal.names and np.ndim(given)):
             return given
         by_name = dict(zip(goal.names, given, strict=True))
-        return np.array([by_name.get(name, 0.0) for name in names[: np.size(value)]])
+        return np.array([by_name.get(name, 0.0) for name in names])
 
     tolerance = Tolerance(*map(in_order, goal.tolerance))
-    if any(np.ndim(given) and np.size(given) != np.size(value) for given in tolerance):
+    sizes = {np.size(given) for given in tolerance if np.ndim(given)}
+    if sizes - {np.shape(value)[-1] if np.ndim(value) else 1}:
         return value * math.nan
     allowed = tolerance.at(value)
     return np.where(allowed > 0, allowed, math.nan)

@@ -16,6 +16,8 @@ from dmc.monitor.rate import ArrivalRate
 from dmc.monitor.snapshot import Band, Cells, FinishedCell, Snapshot, labels_at
 from dmc.monitor.wording import why_it_failed
 from dmc.result import Estimate
+from dmc.rules.outputs import reported_names
+from dmc.rules.protocol import Estimand
 from dmc.rules.requests import Role
 from dmc.theory.tolerance import Interval
 
@@ -32,7 +34,7 @@ class Reporter:
         self._columns = Columns()
         self._values: list[Sequence[float]] = []
         self._statuses: Counter[str] = Counter()
-        self._n_samples = 0  # of the finished cells
+        self._n_samples = self._n_out_of_reach = 0  # These count in the finished cells.
         # These map each message to the same message with the first cell that gave it.
         self._failures: dict[str, str] = {}
         self._warnings: dict[str, str] = {}
@@ -47,11 +49,12 @@ class Reporter:
             cell = FinishedCell(position, "failed", math.nan)
             self._keep(self._failures, position, [why_it_failed(result)])
         else:
-            row = self._columns.row(result.value, result.names)
+            row = self._columns.row(result)
             doubted = not result.guaranteed and bool(result.warnings)
             cell = FinishedCell(position, result.status, row[0], doubted)
             self._n_samples += result.n_samples
             self._last = result
+            self._n_out_of_reach += result.out_of_reach
             self._keep(self._warnings, position, result.warnings)
             self._keep(self._notes, position, result.notes)
         self._finished.append(cell)
@@ -99,7 +102,9 @@ class Reporter:
             alpha=job.goal.alpha,
             assumption=self._assumption(run, oldest),
             seed=job.seed,
+            statistic=_statistic(job.method.estimand),
             promise=job.method.promise,
+            out_of_reach=0 < self._n_out_of_reach == self._statuses["budget"],
             notes=self._all_notes(oldest),
             stall=stall,
         )
@@ -149,16 +154,17 @@ class Reporter:
 
     def _bands(self, run: Coordinator, cell: Cell | None) -> tuple[tuple[Band, ...], int]:
         """The bands of the first outputs, and the number of all outputs."""
+        method = run.job.method
         if last := self._last:
             if self._axes is not None:
                 return self._columns.bands(), self._columns.count
             interval, names = Interval(last.value, last.low, last.high), last.names
-        elif cell is not None and cell.n_samples > 1:
-            interval = run.job.method.provisional(cell.goal, cell.so_far())
-            names = cell.history.names or ()
+        elif cell is not None and cell.history.shape is not None:
+            interval = method.provisional(cell.goal, cell.so_far())
+            names = reported_names(cell.goal)
         else:
-            interval, names = Interval(math.nan, math.nan, math.nan), ()
-        bands = bands_of(interval, names, run.job.goal)
+            return (), 1
+        bands = bands_of(interval, names, method.estimand.quantile, run.job.goal)
         if self._axes is not None:
             bands = tuple(Band(band.name) for band in bands)
         return bands, int(np.size(interval.value))
@@ -175,6 +181,11 @@ class Reporter:
             return None
         done, failed = len(self._finished), self._statuses["failed"]
         return Cells(self._axes, run.n_points, done, failed, self._finished, self._values)
+
+
+def _statistic(estimand: Estimand) -> str:
+    statistic, level = estimand
+    return f"{level} {statistic}" if isinstance(level, float) else statistic
 
 
 def _count_stages(cells: list[Cell]) -> Counter[str]:

@@ -57,6 +57,7 @@ class Snapshot:
 
     With several outputs, `value`, `low`, `high` and `tolerance` are those of the first. They are
     NaN until known, and in a sweep. `bands` has the same for each of the first 100 outputs.
+    Each level of a statistic counts as an output.
     """
 
     run_id: str
@@ -86,8 +87,9 @@ class Snapshot:
     alpha: float = nan  # for all outputs together; in a sweep, for each cell
     assumption: str = ""
     seed: int | None = None
-    statistic: str = "mean"  # what is estimated
+    statistic: str = "mean"  # what is estimated, such as "0.99 quantile"
     promise: str = "tolerance"  # what the status "met" refers to
+    out_of_reach: bool = False  # The status is "budget", but a larger one would not help.
     notes: tuple[str, ...] = ()  # sentences on the cost or the method that are no cause for doubt
     stall: Stall | None = None  # While there is one, `rate` is 0 and `seconds_left` is None.
 

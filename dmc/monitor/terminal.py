@@ -10,7 +10,6 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from dmc.formatting import printable
 from dmc.monitor import wording
 from dmc.monitor.snapshot import Snapshot
 
@@ -77,7 +76,7 @@ def _heading(snapshot: Snapshot, width: int) -> Table:
     is_held_up = snapshot.status == "waiting" or snapshot.stall
     heading = Table.grid(padding=(0, 2))
     heading.add_row(
-        _line(printable(snapshot.name, max(width // 3, 8)), "bold"),
+        _line(wording.title(snapshot, max(width // 3, 8)), "bold"),
         ProgressBar(1.0, done, width=min(30, width // 4), complete_style="blue"),
         _line(f"{int(100 * done):3d}%"),
         _line(wording.state(snapshot), "yellow" if is_held_up else ""),

@@ -16,8 +16,10 @@ _STACK_LINES = 20
 _STATES = {"waiting": "waiting for workers", "budget": "budget spent"}
 
 
-def name(snapshot: Snapshot) -> str:
-    return printable(snapshot.name, NAME_LENGTH)
+def title(snapshot: Snapshot, limit: int = NAME_LENGTH) -> str:
+    """The run's name, and what it estimates unless that is a mean."""
+    statistic = f", {snapshot.statistic}" * (snapshot.statistic != "mean")
+    return printable(snapshot.name + statistic, limit)
 
 
 def paragraph(message: str) -> str:
@@ -56,6 +58,8 @@ def state(snapshot: Snapshot) -> str:
         return "finished with failures"
     if snapshot.status == "met":
         return f"{snapshot.promise} met"
+    if snapshot.status == "budget" and snapshot.out_of_reach:
+        return "tolerance out of reach"
     if snapshot.status != "running":
         return _STATES.get(snapshot.status, snapshot.status)
     return "stalled" if snapshot.stall else printable(snapshot.stage, NAME_LENGTH) or "starting"
@@ -95,7 +99,8 @@ def headline(snapshot: Snapshot) -> tuple[str, str]:
 def reading(snapshot: Snapshot, band: Band) -> tuple[str, str]:
     """One output's value, and its band with how far to trust that."""
     _, value, low, high, _ = band
-    if math.isinf(low) or math.isinf(high):
+    # A quantile far out in a tail may have a lower end that is worth knowing, and no upper one.
+    if math.isinf(high) and (math.isinf(low) or snapshot.statistic == "mean"):
         suggestion = f"(the samples suggest {value:.6g})" if math.isfinite(value) else ""
         return "nothing is known" + " yet" * (not snapshot.finished), suggestion
     if not math.isfinite(value):

@@ -62,7 +62,7 @@ def read(request, capsys):
             text = on_terminal([each])
         elif request.param == "log":
             play([snapshot(seconds=5.0, rate=0, seconds_left=None), each], progress=True)
-            text = " ".join(capsys.readouterr().err.splitlines()[1:-1])  # The last line ends the run.
+            text = " ".join(capsys.readouterr().err.splitlines()[1:-1])  # The last ends the run.
         else:
             pytest.importorskip("IPython")
             from dmc.monitor.notebook import NotebookDisplay

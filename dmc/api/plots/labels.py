@@ -11,6 +11,7 @@ from matplotlib.axis import Axis
 
 from dmc.api.sweep.values import label
 from dmc.formatting import printable
+from dmc.result.tables import OUTPUT, OUTPUT_NAME
 
 _MOST_TICKS = 16
 _TITLE_WIDTH, _TITLE_LENGTH = 60, 240
@@ -36,13 +37,13 @@ def quantity(statistic: str, output: str) -> str:
 
 def output_names(cells: xarray.Dataset) -> xarray.DataArray | None:
     """The coordinate that names the outputs. It gains an underscore if a parameter has its name."""
-    found = (cells[key] for key in ("output_name_", "output_name") if key in cells.coords)
-    return next((names for names in found if set(names.dims) <= {"output"}), None)
+    found = (cells[key] for key in (f"{OUTPUT_NAME}_", OUTPUT_NAME) if key in cells.coords)
+    return next((names for names in found if set(names.dims) <= {OUTPUT}), None)
 
 
 def subject_of(cells: xarray.Dataset) -> Subject:
     names = output_names(cells)
-    told = () if names is None else ("output", names.name)
+    told = () if names is None else (OUTPUT, names.name)
     fixed = {key: x for key, x in cells.coords.items() if not x.ndim and key not in told}
     facts = [cells.attrs.get("name"), *(f"{k} = {label(x.values[()])}" for k, x in fixed.items())]
     output = "" if names is None else str(names.values[()])

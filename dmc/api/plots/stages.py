@@ -29,7 +29,8 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
         np.array([chosen(getattr(stage, name)) for stage in stages])
         for name in ("mean", "low", "high")
     )
-    statistic = "mean"
+    level = "" if estimate.quantile is None else f"{estimate.quantile} "
+    statistic = level + estimate.statistic
     ax.axhline(chosen(estimate.value), color="gray", linewidth=1)
     ends = chosen(estimate.low), chosen(estimate.high)
     if np.isfinite(ends).all():
@@ -43,7 +44,7 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     ax.set(xscale="log" if np.isfinite(mean).any() else "linear", xlabel="samples drawn so far")
     ax.set_ylabel(labels.quantity(statistic, name))
     ax.margins(0.15)
-    position = f", output = {output}" * (not name and np.size(estimate.value) > 1)
+    position = f", output = {output}" * (not name and len(estimate.outputs) > 1)
     labels.set_title(ax, estimate.name + position)
     ax.legend(fontsize="small")
     return ax

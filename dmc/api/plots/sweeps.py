@@ -10,6 +10,7 @@ from dmc.api.plots.curves import draw_curve, is_continuous
 from dmc.api.plots.heat_map import draw_heat_map
 from dmc.api.plots.labels import as_text as as_text
 from dmc.api.sweep.layout import SCENARIO
+from dmc.result.tables import OUTPUT
 
 _MOST_CURVES_FOR_A_PARAMETER = 3
 _MOST_CURVES = 10  # Matplotlib has this many colours.
@@ -35,8 +36,8 @@ def draw(cells: xarray.Dataset, ax: Axes) -> Axes:
 
 def usual_outputs(result: xarray.Dataset) -> range:
     """The outputs to draw if none is picked: the first, or a few named ones that suit one axis."""
-    count = result.sizes.get("output", 1)
-    along = [dim for dim in _varying(result) if dim != "output"]
+    count = result.sizes.get(OUTPUT, 1)
+    along = [dim for dim in _varying(result) if dim != OUTPUT]
     if labels.output_names(result) is None or len(along) != 1 or not 1 < count <= _MOST_CURVES:
         return range(1)
     sizes = abs(result["value"]).fillna(0).max(along)

@@ -44,7 +44,7 @@ def _record(snapshot: Snapshot) -> dict[str, Any]:
     cells = snapshot.cells
     return {
         "id": snapshot.run_id,
-        "name": wording.name(snapshot),
+        "name": printable(snapshot.name, wording.NAME_LENGTH),
         "method": printable(snapshot.method, wording.NAME_LENGTH),
         "status": snapshot.status,
         "stage": printable(snapshot.stage, wording.NAME_LENGTH),
