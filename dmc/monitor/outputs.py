@@ -36,6 +36,8 @@ class Columns:
     def row(self, result: Estimate) -> Sequence[float]:
         """A cell's values, each in the place of its output."""
         value = result.value
+        if result.status != "met" and np.isnan(value).all():
+            return [math.nan]  # The cell ended before its outputs were known.
         found = dict(
             zip(_labels(value, result.names, result.quantile), _leading(value), strict=True)
         )

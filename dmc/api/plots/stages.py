@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
 
 from dmc.api.plots import labels
 from dmc.rules.requests import Role
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 
 # Results name a stage after what it measures. A newcomer needs to know what it is for.
 _PURPOSES = {Role.PROBE.value: "first look", Role.PILOT.value: "pilot", Role.ANSWER.value: "answer"}
-_MOST_NAMES = 12  # More names would cover each other.
+# A small letter takes about this share of the width and of the height of the axes.
+_LETTER = np.array([0.018, 0.05])
 
 
 def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
@@ -39,22 +41,45 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     (line,) = ax.plot(drawn, mean, "o:", label=f"{labels.as_text(statistic)} of a stage")
     if np.isfinite(low).any():
         ax.vlines(drawn, low, high, color=line.get_color(), linewidth=2, label="its interval")
-    _name_stages(ax, [stage.name for stage in stages], drawn, mean)
+    _frame(ax, drawn[np.isfinite(mean)])
+    _name_stages(ax, _purposes([stage.name for stage in stages]), np.column_stack([drawn, mean]))
     name = estimate.names[output] if estimate.names else ""
-    ax.set(xscale="log" if np.isfinite(mean).any() else "linear", xlabel="samples drawn so far")
-    ax.set_ylabel(labels.quantity(statistic, name))
-    ax.margins(0.15)
+    ax.set(xlabel="samples drawn so far", ylabel=labels.quantity(statistic, name))
     position = f", output = {output}" * (not name and len(estimate.outputs) > 1)
     labels.set_title(ax, estimate.name + position)
     ax.legend(fontsize="small")
     return ax
 
 
-def _name_stages(ax: Axes, names: list[str], drawn: np.ndarray, mean: np.ndarray) -> None:
-    """Stages of one name are numbered. Of very many, only the first and the last are named."""
-    shown = np.flatnonzero(np.isfinite(mean))
-    for i in shown if len(shown) <= _MOST_NAMES else shown[[0, -1]]:
-        word, space, rest = names[i].partition(" ")
-        number = f" {names[: i + 1].count(names[i])}" * (names.count(names[i]) > 1)
-        text = labels.as_text(_PURPOSES.get(word, word) + number + space + rest)
-        ax.annotate(text, (drawn[i], mean[i]), (5, 5), textcoords="offset points", size="small")
+def _frame(ax: Axes, drawn: np.ndarray) -> None:
+    """Show whole decades, so that the ticks are few, and leave room for the last stage's name."""
+    ax.margins(y=0.15)
+    if drawn.size:
+        first, last = np.log10(drawn[[0, -1]])
+        right = np.ceil(last + 0.15 * (last - first + 1))
+        ax.set(xscale="log", xlim=(10 ** np.floor(first - 0.05), 10**right))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _purposes(names: list[str]) -> list[str]:
+    """Stages that share a name are numbered."""
+    texts = []
+    for i, name in enumerate(names):
+        word, space, rest = name.partition(" ")
+        number = f" {names[: i + 1].count(name)}" * (names.count(name) > 1)
+        texts.append(_PURPOSES.get(word, word) + number + space + rest)
+    return texts
+
+
+def _name_stages(ax: Axes, texts: list[str], points: np.ndarray) -> None:
+    """A name that would run into a later one is left out, so the last stage always has its own."""
+    ax.autoscale_view()
+    places = (ax.transScale + ax.transLimits).transform(points)
+    named: list[int] = []
+    for i in np.flatnonzero(np.isfinite(points[:, 1]))[::-1]:
+        room = _LETTER * [len(texts[i]), 1]
+        if not any((abs(places[later] - places[i]) < room).all() for later in named):
+            named.append(i)
+    for i in reversed(named):
+        text = labels.as_text(texts[i])
+        ax.annotate(text, points[i], (5, 5), textcoords="offset points", size="small")
