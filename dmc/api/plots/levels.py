@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dmc.api.plots.sweeps import as_text
+from dmc.api.plots.labels import as_text
 
 if TYPE_CHECKING:
     from dmc.result import Estimate
@@ -32,6 +32,7 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
         panel.set(xlabel="level", xlim=(-0.4, max(len(sizes) - 0.6, panel.get_xlim()[1])))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         panel.grid(True, alpha=0.3)
+    variances.set_title("".join(map(as_text, one.names)), size="medium")
     kurtoses.set_title("" if estimate.guaranteed else "not guaranteed", size="medium")
     return ax
 
