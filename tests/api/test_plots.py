@@ -173,10 +173,12 @@ def test_a_sweeps_output_is_picked_and_labelled_by_name(tmp_path):
         drawn(result, output="lat")
 
 
-def test_named_outputs_share_an_axis_only_if_their_sizes_are_alike():
-    assert legend(drawn(named_sweep({"a": [1, 2]}))) == ["wait", "late"]
-    assert drawn(named_sweep({"a": [1, 2]}, late=100.0)).get_ylabel() == "wait (mean)"
-    assert len(drawn(made_sweep({"a": [1, 2]}, lambda i: [1.0, 2.0])).lines) == 1
+def test_all_outputs_along_one_parameter_can_share_a_plot():
+    assert legend(drawn(named_sweep({"a": [1, 2]}), output=None)) == ["wait", "late"]
+    unnamed = made_sweep({"a": [1, 2], "b": [1, 2]}, lambda i: [1.0, 2.0])
+    assert legend(drawn(unnamed.sel(b=1), output=None)) == ["output = 0", "output = 1"]
+    with pytest.raises(Error, match="Pick one, as in output=0"):
+        drawn(unnamed, output=None)
 
 
 @pytest.mark.parametrize("grid", [{"a": [1, 2]}, {"a": ["\x01$^$", "b"], "b": ["\x1b", "c"]}])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def plot(
     result: "xarray.Dataset | Estimate",
     *,
-    output: int | str | None = None,
+    output: int | str | None = 0,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a sweep, or an estimate's convergence by stage. Needs matplotlib.
@@ -34,8 +34,8 @@ def plot(
     result
         What `sweep`, `estimate` or `integrate` returned, or a sweep read back from netCDF.
     output
-        The output to draw, by name or counting from 0. The default is the first; along one
-        parameter, a few named outputs of similar size get a curve each.
+        The output to draw, by name or counting from 0. For a sweep along one parameter, None
+        draws a curve for each output.
     ax
         Where to draw; by default on a new figure. Curves drawn on one `ax` get a legend.
 
@@ -52,7 +52,7 @@ def plot(
     if isinstance(result, xarray.Dataset) and set(curves.NEEDED) <= set(result.data_vars):
         return _plot_sweep(result, output, ax)
     if isinstance(result, Estimate):
-        position = _position(0 if output is None else output, result.outputs)
+        position = _position(output, result.outputs)
         return (_picture_of_details(result) or stages).draw(result, position, ax or _new_axes())
     raise SettingTypeError(
         f"Cannot plot this {type(result).__name__}. Pass an Estimate, or a sweep's Dataset with "
@@ -65,10 +65,11 @@ def _plot_sweep(result: "xarray.Dataset", output: int | str | None, ax: "Axes | 
 
     names = labels.output_names(result)
     outputs = range(result.sizes.get("output", 1)) if names is None else np.ravel(names).tolist()
-    wanted = _position(0 if output is None else output, tuple(outputs))
     check_drawable({str(dim): size for dim, size in result.sizes.items() if dim != "output"})
+    all_fit = output is None and sweeps.has_room_for_all_outputs(result)
+    positions = range(len(outputs)) if all_fit else [_position(output, tuple(outputs))]
     ax = ax or _new_axes()
-    for position in sweeps.usual_outputs(result) if output is None else [wanted]:
+    for position in positions:
         sweeps.draw(result.isel(output=position, missing_dims="ignore"), ax)
     return ax
 
@@ -97,7 +98,14 @@ def check_drawable(sizes: Mapping[str, int]) -> None:
         raise SettingError("The selection holds no cells. Select at least one.")
 
 
-def _position(output: int | str, outputs: tuple[str, ...] | tuple[int, ...]) -> int:
+def _position(output: int | str | None, outputs: tuple[str, ...] | tuple[int, ...]) -> int:
+    if output is None:
+        if len(outputs) > 1:
+            raise SettingError(
+                "One plot has room for all outputs only if they are at most ten, in a sweep along "
+                f"one parameter. Pick one, as in output={outputs[0]!r}."
+            )
+        return 0
     if isinstance(output, str):
         return position_of(output, outputs)
     if not 0 <= (position := operator.index(output)) < len(outputs):

@@ -14,7 +14,6 @@ from dmc.result.tables import OUTPUT
 
 _MOST_CURVES_FOR_A_PARAMETER = 3
 _MOST_CURVES = 10  # Matplotlib has this many colours.
-_COMPARABLE = 10  # Outputs share an axis if their sizes differ by at most this factor.
 
 
 def draw(cells: xarray.Dataset, ax: Axes) -> Axes:
@@ -34,14 +33,9 @@ def draw(cells: xarray.Dataset, ax: Axes) -> Axes:
     return ax
 
 
-def usual_outputs(result: xarray.Dataset) -> range:
-    """The outputs to draw if none is picked: the first, or a few named ones that suit one axis."""
-    count = result.sizes.get(OUTPUT, 1)
+def has_room_for_all_outputs(result: xarray.Dataset) -> bool:
     along = [dim for dim in _varying(result) if dim != OUTPUT]
-    if labels.output_names(result) is None or len(along) != 1 or not 1 < count <= _MOST_CURVES:
-        return range(1)
-    sizes = abs(result["value"]).fillna(0).max(along)
-    return range(count if sizes.max() <= _COMPARABLE * sizes.min() else 1)
+    return len(along) <= 1 and result.sizes.get(OUTPUT, 1) <= _MOST_CURVES
 
 
 def _varying(cells: xarray.Dataset) -> list[Hashable]:
