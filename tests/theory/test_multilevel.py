@@ -47,7 +47,7 @@ def half_as_wide(*arguments):
 
 
 @pytest.mark.parametrize("risk", [0.3, 0.01, 1e-4])
-@pytest.mark.parametrize("kurtosis", [3, 1000])
+@pytest.mark.parametrize("kurtosis", [3, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("scales", "times_least"),
     [
@@ -61,6 +61,7 @@ def test_the_interval_holds_at_the_edge_of_the_assumption(scales, times_least, r
     assert chance_of_a_miss(multilevel.half_width, scales, times_least, risk, kurtosis) <= risk
 
 
+@pytest.mark.slow
 def test_it_holds_for_three_levels():
     assert (
         chance_of_a_miss(multilevel.half_width, [1, 0.5, -0.25], [2, 1.25, 1.01], 0.3, 100) <= 0.3
