@@ -15,6 +15,7 @@ from dmc.reductions.learning import STARVED, Units
 from dmc.reductions.moments import Moments
 from dmc.reductions.search import Clue
 from dmc.rules.budget import affordable
+from dmc.rules.checks.bounds import kurtosis_doubts
 from dmc.rules.driver import relay, tuned
 from dmc.rules.floor import with_floor
 from dmc.rules.learned import described, report
@@ -23,14 +24,13 @@ from dmc.rules.outputs import for_outputs
 from dmc.rules.peaks import doubted_if_blank
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.requests import Draw, Note, Steps
+from dmc.rules.searches import LEAST_SEARCH, MOST_SEARCH, add_maps
 from dmc.rules.trials import Follow, choose, tuning_of
 from dmc.theory.density import Density
 from dmc.values import plain, some
 
 _BUDGET_SHARE = 0.4  # the most that learning takes
 _PILOTS_IN_BUDGET, _LEAST_PILOT = 100, 128
-_LEAST_SEARCH, _BLIND_SEARCH, _MOST_SEARCH = 1 << 16, 1 << 20, 1 << 23
-_TWIN_HITS = 7  # A search is long enough to meet a twin of what was learned this many times.
 _ALARM_KURTOSIS = 100
 _MOST_ATTEMPTS = 5
 
@@ -46,7 +46,7 @@ def adapted(
     follow: Follow, method: Method, sized_for: Method, goal: Goal, space: Space, quasi: bool
 ) -> Rule:
     """`sized_for` is the user's method, also when a plan draws in its place."""
-    budget = yield from affordable(goal, _PILOTS_IN_BUDGET * _MOST_SEARCH)
+    budget = yield from affordable(goal, _PILOTS_IN_BUDGET * MOST_SEARCH)
     if (size := min(budget // _PILOTS_IN_BUDGET, PILOT)) < _LEAST_PILOT:
         yield Note(_TOO_POOR)
         return (yield from follow(method, goal))
@@ -54,9 +54,10 @@ def adapted(
     learner = Learner(space, size, reserve, spent=size // 16)
     first = yield Draw(size // 16, name="learning")
     each = yield from for_outputs(goal, first.shape)
-    learned, clue = yield from _learn(learner, Units.of(first), each)
+    learned = yield from learner.settle(Density(space.normal), Units.of(first))
     bound = sized_for.kurtosis_bound(each) or math.inf
     for attempt in itertools.count():
+        learned, clue = yield from add_maps(learner, learned, each, quasi)
         choice = yield from choose(follow, sized_for, each, learner, learned, quasi)
         share = replace(goal, alpha=0.9 * goal.alpha * 0.1**attempt)
         rule = follow(method, with_floor(share, plain(learned.plain()[0].reshape(first.shape))))
@@ -65,44 +66,15 @@ def adapted(
             outcome = yield from relay(tuned(rule, tuning_of(choice.density)), watch.serve)
             break
         except _Starved as starved:
-            learned, clue = yield from _extend(learner, starved.better, each)
+            learned = starved.better
     yield Note(report(choice, learner.spent, attempt))
     outcome = outcome if clue.hits else doubted_if_blank(outcome)
     doubts = _doubts(outcome.moments, each, learned, clue, bound)
+    if choice.density is None and not quasi and not some(outcome.moments.kurtosis > bound):
+        # The searches drew from the very law that the method makes its assumption about.
+        doubts += kurtosis_doubts(each, learner.searched, bound, type(sized_for).__name__)
     details = {**outcome.details, "density": described(choice, space, learner.spent)}
     return replace(outcome, doubts=(*outcome.doubts, *doubts), details=details)
-
-
-def _learn(learner: Learner, units: Units, goal: Goal) -> Steps[tuple[Learned, Clue]]:
-    learned = yield from learner.settle(Density(learner.space.normal), units)
-    return (yield from _extend(learner, learned, goal))
-
-
-def _extend(learner: Learner, learned: Learned, goal: Goal) -> Steps[tuple[Learned, Clue]]:
-    """Add maps while searches find mass for them. Also returns what the last search found."""
-    while True:
-        size = _search_size(learned, goal, learner.space)
-        better, clue = yield from learner.extend(learned, size, _is_peaked(learned))
-        if better is learned:
-            return learned, clue
-        learned = better
-
-
-def _is_peaked(learned: Learned) -> bool:
-    """A broad integrand's far tails always look starved, and a map for them gains nothing."""
-    return not learned.lesson.effective > 0 or learned.plain()[1] > _ALARM_KURTOSIS
-
-
-def _search_size(learned: Learned, goal: Goal, space: Space) -> int:
-    lesson = learned.lesson
-    # For normal points the wide searches see further than any number of plain ones.
-    most = _MOST_SEARCH // 32 if space.normal else _MOST_SEARCH
-    if not np.all(lesson.moments.spread):
-        return min(_BLIND_SEARCH, most)
-    if lesson.high_mass <= 0.1 * math.sqrt(lesson.second * lesson.moments.n):
-        return _LEAST_SEARCH
-    twin = _TWIN_HITS * lesson.moments.n / lesson.high_volume
-    return int(min(max(twin, _LEAST_SEARCH), most))
 
 
 class _Starved(Exception):
@@ -126,7 +98,7 @@ class _Watch:
         answer = yield request
         if self.may_restart and isinstance(request, Draw) and request.estimates:
             # Only one point in eight was plain, so as many plain ones should meet the mass again.
-            size = min(max(request.size * request.weight, _LEAST_SEARCH), 8 * _MOST_SEARCH)
+            size = min(max(request.size * request.weight, LEAST_SEARCH), 8 * MOST_SEARCH)
             moments = request.reduce.moments(answer)
             if size > 4 * self.searched and self._has_outlier(moments, request.weight):
                 self.searched = size

@@ -12,14 +12,16 @@ import numpy as np
 
 from dmc.kernels import normal_quantile
 from dmc.reductions.learning import MOST_AXES, Learning, Lesson, Units
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.reductions.search import Clue, Search
 from dmc.rules.requests import AskBudget, Draw, Steps
 from dmc.theory import refinement
 from dmc.theory.density import FLAT_EDGES, Density, Map
+from dmc.values import some
 
 PILOT = 1 << 14
 _MOST_PILOTS = 30  # for one map
-_MOST_MAPS = 12
+_MOST_MAPS, _MOST_SHARE = 12, 0.9
 _WIDTHS = (1.5, 2.0, 3.0, 5.0)  # of the searches in the tails, in standard deviations
 _ENOUGH_HITS = 50
 
@@ -51,6 +53,8 @@ class Learner:
     pilot: int = PILOT  # its size
     reserve: int | None = None  # the part of a budget that learning leaves for the answer
     spent: int = 0
+    was_surprised: bool = False  # whether a few points have made up a pilot's variance
+    searched: Moments = EMPTY  # of the searches with plain points
 
     def spare(self, wanted: int) -> Steps[int]:
         """`wanted`, or as many as the budget leaves for learning."""
@@ -65,6 +69,7 @@ class Learner:
             lesson = yield from self._draw("learning", self.pilot, Learning(density, units))
             learned, last = Learned(density, lesson, units), density.maps[-1]
             units = Units.of(lesson.moments)
+            self.was_surprised |= some(lesson.moments.kurtosis > self.pilot / 16)
             # On a narrow peak the variance rises before it falls, so few points prove no plateau.
             if lesson.effective > self.pilot / 160:
                 spread = math.exp(np.log(lesson.moments.spread + 1e-300).mean())
@@ -90,7 +95,10 @@ class Learner:
         better = yield from self.settle(seeded, units)
         if not better.lesson.rival > 1.5 * better.lesson.second:
             return learned, clue
-        if density.is_flat and (yield from self._may_go_on()):  # The defensive share covers it.
+        # A flat map that has lost its share can go. Any other must stay: one map alone, with its
+        # bins of equal probability, would let go of a spike that holds little of the mass.
+        is_spare = density.is_flat and better.density.shares[-1] >= _MOST_SHARE
+        if is_spare and (yield from self._may_go_on()):
             alone = Density(density.normal, better.density.maps[-1:])
             better = yield from self.settle(alone, Units.of(better.lesson.moments))
         return better, clue
@@ -102,6 +110,7 @@ class Learner:
             if n := (yield from self.spare(size if width == 1 else self.pilot)):
                 search = Search(learned.density, units, width)
                 clue = yield from self._draw("search", n, search, width)
+                self.searched = self.searched.merge(clue.moments if width == 1 else EMPTY)
                 if clue.hits >= _ENOUGH_HITS:
                     return clue
                 best = clue if clue.hits and (width == 1 or clue.hits > best.hits) else best
@@ -167,5 +176,5 @@ def _next_shares(shares: tuple[float, ...], lesson: Lesson) -> tuple[float, ...]
         return shares
     before, part = shares[-1], min(float(lesson.squares[0].sum()) / lesson.second, 1)
     own, others = math.sqrt(before * part), math.sqrt((1 - before) * (1 - part))
-    after = min(max(own / (own + others), 0.1), 0.9)
+    after = min(max(own / (own + others), 1 - _MOST_SHARE), _MOST_SHARE)
     return (*(share * (1 - after) / (1 - before) for share in shares[:-1]), after)

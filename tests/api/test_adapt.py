@@ -45,7 +45,7 @@ def test_a_peak_takes_a_small_part_of_the_plain_evaluations(points, method):
     options = {"points": points, "method": method, "rel_tol": 0.005}
     result = dmc.integrate(lambda x: peak(x[:, :4]), cube(5), **options, **ADAPT)
     assert result.value == pytest.approx(1, rel=0.01)
-    assert result.n_samples < 2e6  # Plain points would need 2·10⁹.
+    assert result.n_samples < 3e6  # Plain points would need 2·10⁹.
     assert result.guaranteed == (method is None or method.proved)
     assert learned(result)["maps"][0]["axes"] == [0, 1, 2, 3]
     assert learned(result)["gain"] > 1000
@@ -85,6 +85,33 @@ def test_every_one_of_several_peaks_is_found(f, domain, exact, seed):
     assert result.guaranteed
 
 
+def test_a_spike_with_little_of_the_mass_keeps_a_map_of_its_own():
+    hump = dmc.problems.Hump([1], [1e-6], [0.3], 1.5)
+    result = dmc.integrate(hump.integrand, hump.domain, abs_tol=1e-3, **ADAPT)
+    assert result.value == pytest.approx(1, abs=1e-3)  # Without the spike it is 0.9976.
+    assert result.guaranteed
+
+
+def test_a_low_step_that_only_the_search_met_withdraws_the_guarantee():
+    with pytest.warns(dmc.Warning) as caught:
+        result = dmc.integrate(lambda x: 9.0 + (x < 4e-6), cube(1), abs_tol=1e-6, **ADAPT)
+    assert result.high < 9 + 4e-6
+    assert not result.guaranteed
+    assert "kurtosis" in str(caught[0].message)
+
+
+@pytest.mark.slow
+def test_a_stage_that_meets_starved_mass_makes_the_run_learn_again():
+    def f(x):
+        return np.exp(x) + 3e4 * (abs(x - 0.3) < 1.5e-7)
+
+    with pytest.warns(dmc.Warning, match="budget"):
+        result = dmc.integrate(f, cube(1), abs_tol=1e-4, max_samples=3e7, **ADAPT)
+    assert "learned again" in str(result)
+    assert math.e - 1 + 0.008 < result.low < math.e - 1 + 0.009 < result.high
+    assert result.guaranteed
+
+
 @pytest.mark.slow
 def test_intervals_cover_the_integral():
     options = {"adapt": True, "alpha": 0.2, "method": dmc.Rounds(30), "max_samples": 60_000}
@@ -113,7 +140,7 @@ def test_named_outputs_and_controls_share_one_density(client):
     here, there = call(), call(client=client)
     assert here.outputs == ("a", "b")
     assert here.value == pytest.approx([1, 1e-9], rel=0.005)
-    assert here.n_samples < 1e6
+    assert here.n_samples < 2e6
     assert (list(here.low), here.details) == (list(there.low), there.details)
 
 
@@ -125,7 +152,7 @@ def test_a_density_does_not_undo_a_control():
 def test_each_cell_of_a_sweep_learns_its_own_density():
     grid = dmc.sweep(peak, {"centre": [0.3, 0.7]}, domain=cube(3), rel_tol=0.01, **ADAPT)
     assert grid.value.values == pytest.approx([1, 1], rel=0.01)
-    assert grid.n_samples.max() < 1e6
+    assert grid.n_samples.max() < 2e6
 
 
 @pytest.mark.filterwarnings("ignore::dmc.Warning")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from dmc.api.plots.sweeps import as_text
+from dmc.api.plots.labels import set_title, show_legend
 
 if TYPE_CHECKING:
     from dmc.result import Estimate
@@ -34,8 +34,8 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
         ax.set_ylim(0.1, max(ax.get_ylim()[1], 10))
     ax.set_xlim((-reach, reach) if normal else (0, 1))
     verdict = "the learned density" if learned["kept"] else "no learned density was a gain"
-    ax.set_title(f"{as_text(estimate.name)}: {verdict}")
-    ax.legend(fontsize="small")
+    set_title(ax, f"{estimate.name}: {verdict}")
+    show_legend(ax)
     return ax
 
 
