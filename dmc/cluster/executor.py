@@ -71,7 +71,7 @@ class DaskExecutor:
             self._fetch_late_results(before)
             self._move_stranded_tasks()
             if not self._avoided:
-                self._holdups.end_needless_spare()
+                self._holdups.end_needless_spares()
         return [self._worker(address, state) for address, state in self._states.items()]
 
     def holdup(self, worker: str) -> Stall | None:
@@ -104,7 +104,7 @@ class DaskExecutor:
         if self._watcher.connected:
             self._submitter.withdraw_all([attempt.future for attempt in self._attempts.values()])
         self._attempts.clear()
-        self._holdups.end_spare()
+        self._holdups.end_spares()
 
     def _worker(self, address: str, state: dict[str, Any]) -> Worker:
         held = (self._attempts.get(serial) for serial in (*state["done"], *state["waiting"]))

@@ -17,6 +17,7 @@ _SILENT = "the worker is silent: one call may be holding the GIL, or the process
 _BUSY = "the worker is busy with other work"
 _ASKING_SECONDS = 1.0
 _ANSWER_SECONDS = 3.0
+_MOST_SPARES = 3
 
 
 class Holdups:
@@ -24,7 +25,7 @@ class Holdups:
         self._client, self._watch = client, watch
         self._asked: dict[str, float] = {}
         self._answers: dict[str, tuple[float, Stall]] = {}
-        self._spare: local_process.WorkerProcess | None = None
+        self._spares: list[local_process.WorkerProcess] = []
         self._usual_size = 0
 
     def of(self, address: str) -> Stall | None:
@@ -49,20 +50,21 @@ class Holdups:
         # A lone worker may have been chosen for a program that must not run twice at once. Such a
         # program does not hold the GIL.
         is_safe = len(workers) > 1 or any(state["silence"] for state in workers.values())
-        if process is not None and self._spare is None and is_safe:
-            self._spare, self._usual_size = process.spare(), len(workers)
-            in_loop(self._client, self._spare.start())
+        if not self._spares:
+            self._usual_size = len(workers)
+        all_have_joined = len(workers) >= self._usual_size + len(self._spares)
+        if process and is_safe and all_have_joined and len(self._spares) < _MOST_SPARES:
+            self._spares.append(process.spare())
+            in_loop(self._client, self._spares[-1].start())
 
-    def end_needless_spare(self) -> None:
-        """The spare stays until the worker that it stood in for, or a replacement, is there."""
-        if len(self._watch.workers) > self._usual_size:
-            self.end_spare()
+    def end_needless_spares(self) -> None:
+        """A spare stays until the worker that it stood in for, or a replacement, is there."""
+        self.end_spares(len(self._watch.workers) - self._usual_size)
 
-    def end_spare(self) -> None:
-        spare, self._spare = self._spare, None
-        if spare is not None:
+    def end_spares(self, count: int = _MOST_SPARES) -> None:
+        for _ in range(min(count, len(self._spares))):
             with contextlib.suppress(RuntimeError, TimeoutError):  # The loop may have ended.
-                in_loop(self._client, spare.close()).result(_ANSWER_SECONDS)
+                in_loop(self._client, self._spares.pop().close()).result(_ANSWER_SECONDS)
 
     async def _refresh(self, address: str) -> None:
         if state := self._watch.workers.get(address):

@@ -1,5 +1,6 @@
 """The local cluster, and the client that owns it."""
 
+import asyncio
 import functools
 import logging
 import time
@@ -11,13 +12,15 @@ from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, SpecCluster
 from distributed.deploy import Cluster
 
-from dmc.cluster.local_process import WorkerProcess
+from dmc.cluster.local_process import WorkerProcess, serving
 from dmc.cluster.local_worker import CALM, no_tls
 from dmc.engine import config
+from dmc.errors import ClusterError
 from dmc.monitor.observers import page_link
 
 # Dask refers to its default client only weakly, and a notebook's cell may keep no reference.
 _open_clients: set[Client] = set()
+_JOINING_SECONDS = _LEAVING_SECONDS = 5
 
 
 class SupervisedCluster(SpecCluster):
@@ -47,19 +50,27 @@ class SupervisedCluster(SpecCluster):
                 name="dmc",
             )
 
-    def await_workers(self, count: int) -> None:
-        while sum(worker.has_joined for worker in self._processes()) < count:
-            for worker in self._processes():
-                if worker.failure is not None:
-                    raise worker.failure
+    def await_workers(self, count: int, seconds: float) -> None:
+        deadline = time.monotonic() + seconds + _JOINING_SECONDS
+        while len(self.scheduler.workers) < count or not all(w.has_started for w in self._all()):
+            if failure := next((w.failure for w in self._all() if w.failure), None):
+                raise failure
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    "The local workers started, but did not join the scheduler on 127.0.0.1. "
+                    "Standard error may say why; check that no firewall blocks that address."
+                )
             time.sleep(0.01)
 
-    def _processes(self) -> list[WorkerProcess]:
+    def _all(self) -> list[WorkerProcess]:
         return list(self.workers.values())
 
     def _update_worker_status(self, op: str, msg: Any) -> None:
         # SpecCluster gives up on a worker that is absent 15 s after any death. Ours come back.
         Cluster._update_worker_status(self, op, msg)
+        if op == "remove" and (process := serving.get(msg)):
+            # A worker that the scheduler has dropped exits by itself, unless it is stuck.
+            asyncio.get_running_loop().call_later(_LEAVING_SECONDS, process.end_as_stuck, msg, "")
 
 
 class LocalClient(Client):
@@ -77,7 +88,7 @@ class LocalClient(Client):
             super().__init__(cluster, security=cluster.security)
             if dashboard_port is not None:
                 page_link(self)  # This installs dmc's page, so that it is there before any run.
-            cluster.await_workers(n_workers)
+            cluster.await_workers(n_workers, start_seconds)
         except BaseException:
             try:
                 if hasattr(self, "rpc"):

@@ -2,9 +2,9 @@
 
 import asyncio
 import contextlib
-import json
 import logging
 import os
+import re
 import secrets
 import shutil
 import signal
@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import dask
 from distributed.deploy.spec import ProcessInterface
@@ -46,7 +46,7 @@ class WorkerProcess(ProcessInterface):
     def __init__(self, scheduler: str, name: object, nthreads: int, start_seconds: float) -> None:
         super().__init__()
         self.name = name
-        self.has_joined = False
+        self.has_started = False
         self.failure: ClusterError | None = None  # It says why the first process did not start.
         self._options = {"scheduler_ip": scheduler, "name": name, "nthreads": nthreads}
         self._start_seconds = start_seconds
@@ -56,6 +56,7 @@ class WorkerProcess(ProcessInterface):
         self._address = ""
         self._pid: int | None = None
         self._messages: IO[bytes] | None = None
+        self._n_read = 0
         self._ending: Ending | None = None
 
     async def start(self) -> None:
@@ -86,7 +87,7 @@ class WorkerProcess(ProcessInterface):
 
     def end_as_stuck(self, address: str, stack: str) -> None:
         """Have the worker ended and replaced, unless that has happened already."""
-        if serving.get(address) is self:
+        if serving.get(address) is self and self._ending is None:
             self._ending = Ending(None, stack, was_stuck=True)
 
     async def _supervise(self) -> None:
@@ -95,14 +96,14 @@ class WorkerProcess(ProcessInterface):
             try:
                 await self._spawn()
             except ClusterError as error:
-                if self.has_joined or self.failure:
+                if self.has_started or self.failure:
                     logging.getLogger("dmc").warning("%s dmc will try again.", error)
                 self.failure = error
                 pause = min(10 * pause, _LONGEST_PAUSE)
                 await self._end()
                 await asyncio.sleep(pause)
                 continue
-            self.has_joined, pause = True, _POLL_SECONDS
+            self.has_started, pause = True, _POLL_SECONDS
             while self._ending is None:
                 await asyncio.sleep(_POLL_SECONDS)
                 if self._guard is not None and (status := self._guard.poll()) is not None:
@@ -111,31 +112,30 @@ class WorkerProcess(ProcessInterface):
             await self._end()
 
     async def _spawn(self) -> None:
-        """Start the process, and wait until it has joined the scheduler."""
+        """Start the process, and wait until it is about to join the scheduler."""
         try:
             temporary = dask.config.get("temporary-directory")
             self._folder = folder = Path(tempfile.mkdtemp(prefix="dmc-", dir=temporary))
             self._messages = tempfile.TemporaryFile("a+b", 0, dir=temporary)  # noqa: SIM115
             self._guard = launch(folder, self._options, self._messages)
-            joined = await self._await_joining(self._guard, folder)
+            self._address, self._pid = await self._await_start(self._guard)
         except OSError as error:
             raise ClusterError(f"A local worker cannot be started: {error}.") from None
-        self._address, self._pid = joined["address"], joined["pid"]
         serving[self._address] = self
         endings.pop(self._address, None)
 
-    async def _await_joining(self, guard: "subprocess.Popen[bytes]", folder: Path) -> Any:
-        deadline = time.monotonic() + self._start_seconds
-        while guard.poll() is None:
-            with contextlib.suppress(FileNotFoundError):
-                return json.loads((folder / local_worker.JOINED_FILE).read_bytes())
+    async def _await_start(self, guard: "subprocess.Popen[bytes]") -> tuple[str, int]:
+        deadline, self._n_read = time.monotonic() + self._start_seconds, 0
+        while True:
+            status, said = guard.poll(), self._read_messages(keep=True)
+            if found := re.search(rf"{local_worker.STARTED} (\S+) (\d+)\s", said):
+                return found[1], int(found[2])
+            if status is not None:
+                raise _start_failure(f"ended as it started, with status {status}", said)
             if time.monotonic() > deadline:
                 wait = f"{self._start_seconds:.3g} s (DASK_DMC__START_TIMEOUT allows more)"
-                raise _start_failure(f"did not start within {wait}", self._read_messages())
+                raise _start_failure(f"did not start within {wait}", said)
             await asyncio.sleep(0.02)
-        raise _start_failure(
-            f"ended as it started, with status {guard.returncode}", self._read_messages()
-        )
 
     async def _end(self) -> None:
         """End the worker at once: it holds nothing worth saving."""
@@ -161,14 +161,14 @@ class WorkerProcess(ProcessInterface):
             self._messages.close()
         self._guard = self._folder = self._pid = self._messages = self._ending = None
 
-    def _read_messages(self) -> str:
-        """What the worker has written for us since the last reading."""
+    def _read_messages(self, keep: bool = False) -> str:
+        """What the worker has written for us since the last reading that did not `keep` it."""
         if self._messages is None:
             return ""
-        self._messages.seek(0)
-        text = self._messages.read().decode(errors="replace")
-        self._messages.truncate(0)
-        return text
+        self._messages.seek(self._n_read)
+        data = self._messages.read()
+        self._n_read += 0 if keep else len(data)
+        return data.decode(errors="replace")
 
 
 def _start_failure(what: str, messages: str) -> ClusterError:

@@ -1,8 +1,7 @@
-"""The main program of a local worker. It talks to its parent through files in its folder."""
+"""The main program of a local worker. Its settings come in a file in its folder."""
 
 import asyncio
 import faulthandler
-import json
 import logging
 import os
 import pickle
@@ -12,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Security, Worker
+from distributed import Security, Worker, WorkerPlugin
 
 SETTINGS_FILE = "settings.pickle"
-JOINED_FILE = "joined.json"
+STARTED = "The worker has started, with this address and process:"
 # It asks for the stacks of all threads. Programs rarely use it, and by default it does nothing.
 STACK_SIGNAL = getattr(signal, "SIGURG", None)
 
@@ -41,22 +40,23 @@ async def _work(options: dict[str, Any], folder: Path) -> None:
         local_directory=str(folder),
         # Results are tiny, so nothing could be spilled: at a limit the worker would pause for ever.
         memory_limit=0,
+        plugins=(_Announcement(),),
     ) as worker:
-        _say_joined(folder, worker.address)
         await worker.finished()
 
 
-def _say_joined(folder: Path, address: str) -> None:
-    # Until now the parent has kept our standard error, to explain a failure to start. What it
-    # gave us as standard output is its own standard error.
-    to_parent = os.dup(2)
-    os.dup2(1, 2)
-    faulthandler.enable(to_parent)
-    if STACK_SIGNAL is not None:
-        faulthandler.register(STACK_SIGNAL, to_parent)
-    draft = folder / "draft"
-    draft.write_text(json.dumps({"address": address, "pid": os.getpid()}))
-    draft.replace(folder / JOINED_FILE)
+class _Announcement(WorkerPlugin):
+    """It runs before the worker joins the scheduler, whose first task may crash or freeze it."""
+
+    def setup(self, worker: Worker) -> None:
+        # The parent keeps what we have written to standard error, to explain a failure to start.
+        # What it gave us as standard output is its own standard error.
+        to_parent = os.dup(2)
+        os.dup2(1, 2)
+        faulthandler.enable(to_parent)
+        if STACK_SIGNAL is not None:
+            faulthandler.register(STACK_SIGNAL, to_parent)
+        os.write(to_parent, f"{STARTED} {worker.address} {os.getpid()}\n".encode())
 
 
 def _main(folder: Path) -> None:

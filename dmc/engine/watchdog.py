@@ -106,6 +106,8 @@ class Watchdog:
         self._quiet = self._quiet + gap if workers and self._unfinished else 0.0
         holders = [w.name for w in workers if any(map(self._is_wanted, held[w.name]))]
         self.stall = self._find_stall(holders or list(held))
+        if self.stall and len(blocked) == len(workers):
+            self._executor.add_spare(self.stall.worker)
 
     def _age(self, workers: list[Worker], held: dict[str, list[_Attempt]], gap: float) -> None:
         running = {each: w.name for w in workers for each in held[w.name][: w.threads]}
@@ -158,7 +160,6 @@ class Watchdog:
         all_held = len(holdups) == len(asked) and all(h.seconds > patience / 2 for h in holdups)
         if not (all_held or self.stall):
             return None
-        self._executor.add_spare(longest.worker)
         return longest._replace(seconds=self._quiet)
 
     def _is_wanted(self, attempt: _Attempt) -> bool:
