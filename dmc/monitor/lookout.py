@@ -23,7 +23,7 @@ class Lookout:
         self.advice: str | None = None
         self._is_sweep = is_sweep
         self._seen: tuple[int, int, int, bool] | None = None
-        self._due = 0.0
+        self._due = self._last_cost = 0.0
         self._advised_after = (0, 0.0)  # The advice was given after these samples and seconds.
 
     def look(self, cell: Cell | None, seconds: float) -> None:
@@ -37,7 +37,9 @@ class Lookout:
         began = time.thread_time()
         self.position, self._seen = cell.position, seen
         self._check(cell, seconds, is_long)
-        self._due = seconds + _SHARE * (time.thread_time() - began)
+        cost = time.thread_time() - began
+        # One dear check may only have imported a library, and must not put off the next for long.
+        self._due, self._last_cost = seconds + _SHARE * min(cost, self._last_cost), cost
 
     def _check(self, cell: Cell, seconds: float, is_long: bool) -> None:
         method, history = cell.job.method, cell.so_far()

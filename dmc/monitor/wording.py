@@ -7,9 +7,12 @@ import traceback
 from dmc.errors import Error, SamplerError
 from dmc.formatting import format_confidence, format_interval, format_seconds, printable
 from dmc.monitor.snapshot import Band, Snapshot
+from dmc.rules.requests import Role
 
 NAME_LENGTH = 200
 OUTPUT_NAME_LENGTH = 60
+# Results and Dask's tasks name a stage after what it measures. A newcomer needs what it is for.
+PURPOSES = {Role.PROBE.value: "first look", Role.PILOT.value: "pilot", Role.ANSWER.value: "answer"}
 
 _MESSAGE_LENGTH = 1000
 _STACK_LINES = 20
@@ -62,7 +65,12 @@ def state(snapshot: Snapshot) -> str:
         return "tolerance out of reach"
     if snapshot.status != "running":
         return _STATES.get(snapshot.status, snapshot.status)
-    return "stalled" if snapshot.stall else printable(snapshot.stage, NAME_LENGTH) or "starting"
+    return "stalled" if snapshot.stall else stage(snapshot)
+
+
+def stage(snapshot: Snapshot) -> str:
+    name = printable(snapshot.stage, NAME_LENGTH) or "starting"
+    return f"{PURPOSES[name]} ({name})" if name in PURPOSES else name
 
 
 def samples(snapshot: Snapshot) -> str:

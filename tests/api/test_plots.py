@@ -29,9 +29,9 @@ def legend(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
-def named_sweep(parameters, late=2.0, name="late"):
+def named_sweep(parameters, name="late"):
     def day(rng, n, **cell):
-        return {"wait": rng.normal(1, 0.1, n), name: rng.normal(late, 0.1, n)}
+        return {"wait": rng.normal(1, 0.1, n), name: rng.normal(2, 0.1, n)}
 
     return dmc.sweep(day, parameters, abs_tol=0.1, method=dmc.Rounds(10), rng=1)
 
@@ -171,6 +171,19 @@ def test_a_sweeps_output_is_picked_and_labelled_by_name(tmp_path):
     assert drawn(result.sel(b=1, output=1)).get_ylabel() == "late (mean)"
     with pytest.raises(Error, match=r"no output 'lat'\. The outputs are 'wait', 'late'"):
         drawn(result, output="lat")
+
+
+def test_a_sweep_of_quantiles_has_a_curve_for_each_level():
+    def loss(rng, n, scale):
+        return rng.exponential(scale, n)
+
+    result = dmc.sweep(
+        loss, {"scale": [1, 2]}, statistic=dmc.Quantile([0.5, 0.9]), abs_tol=1, rng=1
+    )
+    ax = drawn(result)
+    assert (legend(ax), ax.get_ylabel()) == (["quantile = 0.5", "quantile = 0.9"], "quantile")
+    assert [y for _, y in marked(ax, "quantile = 0.9")] == result["value"][:, 1].values.tolist()
+    assert drawn(result.sel(scale=2)).get_xlabel() == "quantile"
 
 
 def test_all_outputs_along_one_parameter_can_share_a_plot():

@@ -1,11 +1,13 @@
 """What observers are told of each output of a real run, and of its settings."""
 
+import time
 from math import isnan
 
 import numpy as np
 import pytest
 
 import dmc
+from dmc.monitor import wording
 from dmc.monitor.snapshot import MOST_BANDS
 
 
@@ -47,6 +49,34 @@ def test_a_sweeps_values_follow_their_names_in_whatever_order_a_cell_has_them():
         values = result["value"].isel(load=cell.position)
         assert list(row) == [values.sel(output_name=name) for name in names]
         assert cell.value == row[0]
+
+
+def test_each_level_of_each_output_has_a_band():
+    statistic, tolerances = dmc.Quantile([0.5, 0.9]), {"late": 0.4, "wait": 0.3}
+    result, seen = watched(dmc.estimate, day, statistic=statistic, abs_tol=tolerances)
+    bands = {band.name: band for band in seen[-1].bands}
+    assert list(bands) == ["wait at 0.5", "late at 0.5", "wait at 0.9", "late at 0.9"]
+    assert bands["wait at 0.9"].value == result["wait"].value[1]
+    assert [band.tolerance for band in bands.values()] == [0.3, 0.4, 0.3, 0.4]
+    assert wording.title(seen[-1]) == "day, quantile"
+
+
+def test_a_quantile_with_only_a_lower_end_still_shows_it():
+    with pytest.warns(dmc.Warning):
+        _, seen = watched(dmc.estimate, day, statistic=dmc.Quantile(0.9999), max_samples=1000)
+    assert wording.title(seen[-1]) == "day, 0.9999 quantile"
+    assert wording.answers(seen[-1], 1)[0].endswith(", inf] proved")
+
+
+def test_a_ratios_denominator_is_no_output_even_while_it_runs():
+    def slow(rng, n):
+        time.sleep(0.1)
+        return day(rng, n)
+
+    result, seen = watched(dmc.estimate, slow, statistic=dmc.Ratio("wait"), rel_tol=0.2)
+    running = [each for each in seen[:-1] if each.bands]
+    assert {band.name for each in running for band in each.bands} == {"late"}
+    assert seen[-1].bands[0][:2] == ("late", result.value)
 
 
 def test_a_tolerance_that_does_not_fit_gets_the_runs_own_error():

@@ -8,13 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from dmc.api.plots import labels
-from dmc.rules.requests import Role
+from dmc.monitor.wording import PURPOSES
 
 if TYPE_CHECKING:
     from dmc.result import Estimate
 
-# Results name a stage after what it measures. A newcomer needs to know what it is for.
-_PURPOSES = {Role.PROBE.value: "first look", Role.PILOT.value: "pilot", Role.ANSWER.value: "answer"}
 # A small letter takes about this share of the width and of the height of the axes.
 _LETTER = np.array([0.018, 0.05])
 
@@ -38,7 +36,8 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     if np.isfinite(ends).all():
         text = "final interval" + ("" if estimate.guaranteed else " (not guaranteed)")
         ax.axhspan(*ends, color="gray", alpha=0.25, linewidth=0, label=text)
-    (line,) = ax.plot(drawn, mean, "o:", label=f"{labels.as_text(statistic)} of a stage")
+    noun = "mean" if statistic == "mean" else "estimate"
+    (line,) = ax.plot(drawn, mean, "o:", label=f"{noun} of a stage")
     if np.isfinite(low).any():
         ax.vlines(drawn, low, high, color=line.get_color(), linewidth=2, label="its interval")
     _frame(ax, drawn[np.isfinite(mean)])
@@ -67,7 +66,7 @@ def _purposes(names: list[str]) -> list[str]:
     for i, name in enumerate(names):
         word, space, rest = name.partition(" ")
         number = f" {names[: i + 1].count(name)}" * (names.count(name) > 1)
-        texts.append(_PURPOSES.get(word, word) + number + space + rest)
+        texts.append(PURPOSES.get(word, word) + number + space + rest)
     return texts
 
 

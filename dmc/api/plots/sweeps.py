@@ -10,7 +10,7 @@ from dmc.api.plots.curves import draw_curve, is_continuous
 from dmc.api.plots.heat_map import draw_heat_map
 from dmc.api.plots.labels import as_text as as_text
 from dmc.api.sweep.layout import SCENARIO
-from dmc.result.tables import OUTPUT
+from dmc.result.tables import OUTPUT, OUTPUT_NAME
 
 _MOST_CURVES_FOR_A_PARAMETER = 3
 _MOST_CURVES = 10  # Matplotlib has this many colours.
@@ -19,7 +19,8 @@ _MOST_CURVES = 10  # Matplotlib has this many colours.
 def draw(cells: xarray.Dataset, ax: Axes) -> Axes:
     """Draw a sweep that has one output and at most two dimensions longer than 1."""
     if not cells.dims:
-        cells = cells.expand_dims(next(iter(cells.coords), SCENARIO))
+        parameters = (name for name in cells.coords if name not in (OUTPUT, OUTPUT_NAME))
+        cells = cells.expand_dims(next(parameters, SCENARIO))
     shown = _varying(cells) or cells["value"].dims[:1]
     cells = cells.squeeze([dim for dim in cells.dims if dim not in shown])
     if len(shown) == 1:
@@ -46,7 +47,7 @@ def _reads_better_as_curves(cells: xarray.Dataset) -> bool:
     """Whether the second dimension is a statistic's levels, or is much the shorter of the two."""
     first, second = cells["value"].dims
     count = cells.sizes[second]
-    if second not in cells["status"].dims:  # One cell has all levels, so they share its status.
+    if second not in cells["status"].dims:  # Only levels share one status.
         return count <= _MOST_CURVES
     is_long = is_continuous(cells[first]) and cells.sizes[first] > 2 * count
     return is_long and count <= _MOST_CURVES_FOR_A_PARAMETER

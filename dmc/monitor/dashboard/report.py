@@ -90,6 +90,7 @@ def _text(snapshot: Snapshot) -> dict[str, str]:
     value, band = wording.headline(snapshot)
     return {
         "state": wording.state(snapshot),
+        "stage": wording.stage(snapshot),
         "value": value,
         "band": band,
         "samples": wording.samples(snapshot),

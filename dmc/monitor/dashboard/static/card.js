@@ -59,7 +59,7 @@ export class Card {
       rate: run.text.rate,
       elapsed: run.text.elapsed,
       method: run.method,
-      stage: run.stage,
+      stage: run.text.stage ?? run.stage,
       workers: `${run.workers} (${plural(run.threads, "thread")})`,
       redrawn: run.redrawn.toLocaleString("en"),
       confidence: run.text.confidence,
