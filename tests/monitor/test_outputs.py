@@ -1,6 +1,6 @@
 """What observers are told of each output of a real run, and of its settings."""
 
-import time
+import threading
 from math import isnan
 
 import numpy as np
@@ -69,13 +69,21 @@ def test_a_quantile_with_only_a_lower_end_still_shows_it():
 
 
 def test_a_ratios_denominator_is_no_output_even_while_it_runs():
-    def slow(rng, n):
-        time.sleep(0.1)
+    seen, has_bands = [], threading.Event()
+
+    def waits_to_be_seen(rng, n):
+        if n > 100:
+            has_bands.wait(60)
         return day(rng, n)
 
-    result, seen = watched(dmc.estimate, slow, statistic=dmc.Ratio("wait"), rel_tol=0.2)
-    running = [each for each in seen[:-1] if each.bands]
-    assert {band.name for each in running for band in each.bands} == {"late"}
+    def observe(snapshot):
+        seen.append(snapshot)
+        if snapshot.bands:
+            has_bands.set()
+
+    options = {"statistic": dmc.Ratio("wait"), "rel_tol": 0.2, "rng": 1, "progress": observe}
+    result = dmc.estimate(waits_to_be_seen, **options)
+    assert {band.name for each in seen[:-1] for band in each.bands} == {"late"}
     assert seen[-1].bands[0][:2] == ("late", result.value)
 
 

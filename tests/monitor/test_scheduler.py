@@ -15,7 +15,7 @@ from dmc import errors
 from dmc.monitor.dashboard.channel import page_address
 from dmc.monitor.dashboard.plugin import OPERATION, Monitor
 from dmc.monitor.observers import observing, page_link
-from tests.monitor.snapshots import play, snapshot, sweep_snapshot
+from tests.monitor.snapshots import STALL, play, snapshot, sweep_snapshot
 from tests.monitor.web import board, get, run_on, until
 
 
@@ -159,7 +159,7 @@ def test_a_bad_query_is_refused(client):
 def test_prometheus_gets_the_same_figures(client):
     parser = pytest.importorskip("prometheus_client.parser")
     link, name = page_link(client), 'a "quoted" \\ name'
-    play([snapshot(name=name, status="met")], client=client)
+    play([snapshot(name=name, status="met", stall=STALL)], client=client)
     play([sweep_snapshot((4,), [(0, "met", 1.0)], run_id="2", status="budget")], client=client)
     run_on(link, status="budget")
     families = parser.text_string_to_metric_families(get(link.replace("/dmc", "/metrics")))
@@ -167,6 +167,7 @@ def test_prometheus_gets_the_same_figures(client):
     assert found["dmc_run_samples", name] == 2_500_000
     assert found["dmc_run_value", name] == 7.9656
     assert (found["dmc_run_done_cells", "call"], found["dmc_run_cells", "call"]) == (1, 4)
+    assert [found["dmc_run_stalled_seconds", run] for run in (name, "call")] == [45, 0]
     assert ("dmc_run_value", "call") not in found
 
 

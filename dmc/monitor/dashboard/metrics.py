@@ -10,20 +10,21 @@ from weakref import WeakSet
 from dmc.monitor.dashboard.board import Board
 
 _STATUSES = ("running", "waiting", "met", "budget", "interrupted", "failed", "lost")
-# The metric's name after "dmc_run_", its field in a run's record, and its help.
+# Each row has a metric's name after "dmc_run_", its field in a run's record, and its help text.
 _GAUGES = (
     ("samples", "n_samples", "Samples drawn"),
     ("planned_samples", "n_planned", "Samples planned so far"),
     ("samples_per_second", "rate", "Recent rate of sampling"),
     ("elapsed_seconds", "seconds", "Time since the run began"),
     ("remaining_seconds", "seconds_left", "Time left, by the present plan"),
+    ("stalled_seconds", "stalled_seconds", "Time without progress; 0 unless the run is stalled"),
     ("workers", "workers", "Workers in the cluster"),
     ("redrawn_tasks", "redrawn", "Tasks drawn again"),
     ("warnings", "warning_count", "Warnings so far"),
-    ("value", "value", "Running mean of the first output"),
+    ("value", "value", "Running value of the first output"),
     ("low", "low", "Lower end of the band"),
     ("high", "high", "Upper end of the band"),
-    ("tolerance", "tolerance", "Error allowed at the running mean"),
+    ("tolerance", "tolerance", "Error allowed at the running value"),
     ("proved", "proved", "1 if the band is a proved interval, 0 if it is not"),
     ("cells", "total", "Cells in the sweep"),
     ("done_cells", "done", "Cells finished, failed ones included"),
@@ -78,4 +79,9 @@ class _Collector:
 
 
 def _flat(summary: dict[str, Any]) -> dict[str, Any]:
-    return summary | (summary["cells"] or {}) | {"warning_count": len(summary["warnings"])}
+    stall = summary.get("stall") if summary["status"] != "lost" else None
+    derived = {
+        "warning_count": len(summary["warnings"]),
+        "stalled_seconds": stall["seconds"] if stall else 0,
+    }
+    return summary | (summary["cells"] or {}) | derived
