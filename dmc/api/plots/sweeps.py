@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from dmc.api.plots import labels
 from dmc.api.plots.curves import draw_curve, is_continuous
 from dmc.api.plots.heat_map import draw_heat_map
-from dmc.api.plots.labels import as_text as as_text
 from dmc.api.sweep.layout import SCENARIO
 from dmc.result.tables import OUTPUT, OUTPUT_NAME
 
