@@ -2,7 +2,34 @@
 
 from collections import deque
 
+from dmc.engine.coordinator import Coordinator
+
 _WINDOW_SECONDS = 10.0
+
+
+def seconds_left(run: Coordinator, by_rate: float | None, threads: int) -> float | None:
+    """The time left, within the budget. `by_rate` is what it would be if all samples cost alike."""
+    work = _work_left(run)
+    left = by_rate if work is None else work / threads
+    if left is None or run.job.max_seconds is None:
+        return left
+    return max(min(run.job.max_seconds - run.seconds, left), 0.0)
+
+
+def _work_left(run: Coordinator) -> float | None:
+    """The thread-seconds of the open stages, if their costs differ, as those of levels do."""
+    oldest = next(iter(run.active.values()), None)
+    if oldest is None or run.n_admitted < run.n_points:
+        return None
+    if len({stage.draw.series for stage in oldest.stages}) < 2:
+        return None
+    work = 0.0
+    for stage in (stage for cell in run.active.values() for stage in cell.stages):
+        if not stage.finished:
+            if not stage.cost.net:
+                return None
+            work += (stage.n_planned() - stage.n_done) * stage.sample_seconds(stage.cost.net)
+    return work
 
 
 class ArrivalRate:

@@ -12,7 +12,7 @@ from dmc.errors import Error
 from dmc.formatting import printable
 from dmc.monitor.lookout import Lookout
 from dmc.monitor.outputs import Columns, bands_of
-from dmc.monitor.rate import ArrivalRate
+from dmc.monitor.rate import ArrivalRate, seconds_left
 from dmc.monitor.snapshot import Band, Cells, FinishedCell, Snapshot, labels_at
 from dmc.monitor.wording import why_it_failed
 from dmc.result import Estimate
@@ -74,7 +74,7 @@ class Reporter:
         _, value, low, high, tolerance = bands[0] if bands else Band("")
         stages = _count_stages(cells)
         is_moving = threads and not over and not stall
-        left = self._arrivals.seconds_for(n_planned - n_samples) if is_moving else None
+        by_rate = self._arrivals.seconds_for(n_planned - n_samples)
         return Snapshot(
             run_id=self._run_id,
             name=job.name,
@@ -85,7 +85,7 @@ class Reporter:
             n_planned=n_samples if over else n_planned,
             seconds=seconds,
             rate=self._arrivals.average() if over else 0.0 if stall else self._arrivals.rate(),
-            seconds_left=_within_budget(run, left),
+            seconds_left=seconds_left(run, by_rate, threads) if is_moving else None,
             workers=workers,
             threads=threads,
             redrawn=run.dispatcher.redrawn,
@@ -190,9 +190,3 @@ def _statistic(estimand: Estimand) -> str:
 
 def _count_stages(cells: list[Cell]) -> Counter[str]:
     return Counter(cell.stages[0].draw.label.split()[0] for cell in cells if cell.stages)
-
-
-def _within_budget(run: Coordinator, left: float | None) -> float | None:
-    if left is None or run.job.max_seconds is None:
-        return left
-    return max(min(run.job.max_seconds - run.seconds, left), 0.0)

@@ -54,6 +54,27 @@ def test_a_model_of_one_second_hears_of_its_kurtosis_bound_after_its_first_few_r
     assert seen[-2].warnings == ()
 
 
+@pytest.mark.slow
+def test_the_time_left_allows_for_levels_that_cost_more():
+    """The sampler sleeps, so the sleep that is still to come is a floor whatever the load."""
+    naps, seen = [], []
+
+    def correction(rng, n, level):
+        time.sleep(nap := n * 1e-7 * 300**level)
+        naps.append(nap)
+        return rng.normal(size=n) / 10**level
+
+    def observe(snapshot):
+        if snapshot.stage == "mean":
+            seen.append((snapshot.seconds_left, len(naps)))
+
+    options = {"method": dmc.Multilevel(1, cost=[1, 300], kurtosis=10), "rng": 1}
+    with dask.config.set({"dmc.threads": 1, "dmc.task-seconds": 0.1}):
+        dmc.estimate(correction, abs_tol=0.0015, progress=observe, **options)
+    assert len(seen) > 3
+    assert all(left >= 0.8 * sum(naps[done:]) for left, done in seen)
+
+
 def test_a_failure_far_out_in_a_grid_is_not_cut_before_its_cause():
     def fussy(rng, n, label):
         if len(label) > 1:
