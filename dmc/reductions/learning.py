@@ -88,7 +88,10 @@ class Learning(Reduction):
         p = DEFENSIVE + sum(others) + own
         without = DEFENSIVE + sum(others) / (1 - share) if others else 1.0
         y, part = self.units.sizes(f / p), own / p if others else 1.0
-        terms, rows = y * y * part, enumerate(density.in_frame(last, z)[:MOST_AXES])
+        terms, rows = (
+            y * y * part,
+            enumerate(density.in_frame(last, z, slice(MOST_AXES))[:MOST_AXES]),
+        )
         pulls = _pulls(z, y * part, 1 / p) if density.normal else np.zeros((1, 1))
         deviations = np.square(self.units.scaled(f - self.units.centre[:, None]))
         high = (abs(y) > STARVED * DEFENSIVE / p) & (p >= 1)

@@ -23,7 +23,7 @@ from dmc.rules.learning import PILOT, Learned, Learner, Space
 from dmc.rules.outputs import for_outputs
 from dmc.rules.peaks import doubted_if_blank
 from dmc.rules.protocol import Goal, Method, Rule
-from dmc.rules.requests import Draw, Note, Steps
+from dmc.rules.requests import AskBudget, Draw, Note, Role, Steps
 from dmc.rules.searches import LEAST_SEARCH, MOST_SEARCH, add_maps
 from dmc.rules.trials import Follow, choose, tuning_of
 from dmc.theory.density import Density
@@ -46,19 +46,22 @@ def adapted(
     follow: Follow, method: Method, sized_for: Method, goal: Goal, space: Space, quasi: bool
 ) -> Rule:
     """`sized_for` is the user's method, also when a plan draws in its place."""
-    budget = yield from affordable(goal, _PILOTS_IN_BUDGET * MOST_SEARCH)
+    budget = yield from affordable(goal, _PILOTS_IN_BUDGET * PILOT)
     if (size := min(budget // _PILOTS_IN_BUDGET, PILOT)) < _LEAST_PILOT:
         yield Note(_TOO_POOR)
         return (yield from follow(method, goal))
-    reserve = int(budget * (1 - _BUDGET_SHARE)) if goal.budgeted else None
-    learner = Learner(space, size, reserve, spent=size // 16)
     first = yield Draw(size // 16, name="learning")
+    reserve = int((yield AskBudget()).size * (1 - _BUDGET_SHARE)) if goal.budgeted else None
+    learner = Learner(space, size, reserve, spent=first.n)
     each = yield from for_outputs(goal, first.shape)
     learned = yield from learner.settle(Density(space.normal), Units.of(first))
     bound = sized_for.kurtosis_bound(each) or math.inf
     for attempt in itertools.count():
         learned, clue = yield from add_maps(learner, learned, each, quasi)
         choice = yield from choose(follow, sized_for, each, learner, learned, quasi)
+        # A time budget is measured by the last two stages, and mapped points take longer.
+        for _ in range(2 if goal.timed else 0):
+            yield Draw(4 * size, Role.TIMING, continues=True, tuning=tuning_of(choice.density))
         share = replace(goal, alpha=0.9 * goal.alpha * 0.1**attempt)
         rule = follow(method, with_floor(share, plain(learned.plain()[0].reshape(first.shape))))
         watch = _Watch(learner, learned, min(bound, _ALARM_KURTOSIS), attempt + 1 < _MOST_ATTEMPTS)

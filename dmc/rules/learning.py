@@ -118,13 +118,14 @@ class Learner:
 
     def _seed(self, clue: Clue) -> Map:
         """A first map for the starved mass."""
-        if self.space.normal and clue.hits >= _ENOUGH_HITS / 2:
+        # What a search of n points met fills about 1/n of the space. A pilot must meet it again.
+        width = min((200 * PILOT / self.pilot / clue.moments.n) ** (1 / self.space.dimension), 1)
+        # A wide bump only shifts normal points, and one rotated axis does that for less.
+        if self.space.normal and (clue.hits >= _ENOUGH_HITS / 2 or width > 0.75):
             has_trend = refinement.clearness(clue.total, clue.total_noise)
             direction = -refinement.unit_vector(clue.total if has_trend else clue.place)
             return Map({0: refinement.bump(float((direction * clue.place).sum()), 1)}, direction)
         scores = clue.place if self.space.normal else normal_quantile(clue.place.copy())
-        # What a search of n points met fills about 1/n of the space. A pilot must meet it again.
-        width = min((200 * PILOT / self.pilot / clue.moments.n) ** (1 / len(scores)), 1)
         return Map({j: refinement.bump(z, width) for j, z in enumerate(scores[:MOST_AXES])})
 
     def _may_go_on(self) -> Steps[bool]:

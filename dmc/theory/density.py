@@ -28,6 +28,11 @@ class Map:
     edges: dict[int, np.ndarray] = field(default_factory=dict)  # by axis; the others stay flat
     direction: np.ndarray | None = None
 
+    @property
+    def rows(self) -> list[int]:
+        """The coordinates that `push` and `at` read."""
+        return sorted({0, *self.edges})
+
     def push(self, unit: np.ndarray, share: float = 1.0) -> np.ndarray:
         """Move a share of uniform points through the map, in place. Returns its density at all.
 
@@ -58,12 +63,9 @@ class Map:
         mirror[0] -= sign
         if not back:
             z[0] *= sign
-        along = np.zeros(z.shape[1])
-        for row, part in zip(z, mirror, strict=True):
-            along += part * row
-        along /= 1 - sign * self.direction[0]
-        for row, part in zip(z, mirror, strict=True):
-            row -= part * along
+        parts = mirror[:, None] * z
+        along = parts.sum(axis=0) / (1 - sign * self.direction[0])
+        z -= np.multiply(mirror[:, None], along, out=parts)
         if back:
             z[0] *= sign
         return z
@@ -95,7 +97,7 @@ class Density:
             return self.from_unit(rng.random((dimension, n)))
         # Sampling a normal is several times faster than its quantile, which only a map needs.
         [only] = self.maps
-        z, rows = rng.standard_normal((dimension, n)), sorted({0, *only.edges})
+        z, rows = rng.standard_normal((dimension, n)), only.rows
         z[rows] = rng.random((len(rows), n))
         density = self._push_only_map(z)
         z[rows] = _to_normal(z[rows])
@@ -120,17 +122,19 @@ class Density:
     def terms(self, coordinates: np.ndarray) -> list[np.ndarray]:
         """What each map adds to the density."""
         return [
-            (1 - DEFENSIVE) * share * each.at(self.in_frame(each, coordinates))
+            (1 - DEFENSIVE) * share * each.at(self.in_frame(each, coordinates, each.rows))
             for each, share in zip(self.maps, self.shares, strict=True)
         ]
 
-    def in_frame(self, frame: Map, coordinates: np.ndarray) -> np.ndarray:
-        """The points in the unit cube of one map."""
+    def in_frame(self, frame: Map, coordinates: np.ndarray, rows: list[int] | slice) -> np.ndarray:
+        """The points in the unit cube of one map. Only the given rows are sure to be so."""
         if not self.normal:
             return coordinates
         from scipy.special import ndtr
 
-        return ndtr(frame.rotate(coordinates.copy(), back=True))
+        turned = frame.rotate(coordinates.copy(), back=True)
+        turned[rows] = ndtr(turned[rows])
+        return turned
 
     def _out_of_frame(self, frame: Map, unit: np.ndarray) -> np.ndarray:
         return frame.rotate(_to_normal(unit)) if self.normal else unit
