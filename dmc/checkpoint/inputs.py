@@ -16,13 +16,15 @@ _LONGEST_PATH = 4096
 
 
 def bound_values(function: Any) -> dict[str, Any]:
-    """The values that a sampler's parameters have by default, or through `functools.partial`."""
+    """The values that a sampler's parameters have by default, by `partial` or as attributes."""
     inner = getattr(function, "function", None) or getattr(function, "func", None)
     values = bound_values(inner) if callable(inner) else {}
     if isinstance(function, functools.partial):
         return (
             values | function.keywords | {f"argument {i}": v for i, v in enumerate(function.args)}
         )
+    if not inspect.isroutine(function):
+        values |= getattr(function, "__dict__", {})
     with contextlib.suppress(TypeError, ValueError):  # compiled functions may have no signature
         values |= {name: p.default for name, p in inspect.signature(function).parameters.items()}
     return values
@@ -31,6 +33,7 @@ def bound_values(function: Any) -> dict[str, Any]:
 def named_files(parameters: Mapping[str, Any]) -> Iterator[str]:
     """The parameters' values that are paths of existing files."""
     for value in parameters.values():
+        value = list(value.values()) if isinstance(value, dict) else value
         for item in value if isinstance(value, list | tuple) and len(value) < 1000 else (value,):
             text = os.fspath(item) if isinstance(item, str | os.PathLike) else ""
             if isinstance(text, str) and len(text) < _LONGEST_PATH and os.path.isfile(text):
@@ -61,7 +64,7 @@ class Digests:
     def _read(self, path: Path) -> str:
         digest = hashlib.sha256()
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file() and not os.path.realpath(file).startswith(self._own):
+            if file.is_file() and os.path.realpath(file) not in (self._own, f"{self._own}-journal"):
                 digest.update(os.fsencode(file.relative_to(path).as_posix()))
                 with file.open("rb") as content:
                     digest.update(hashlib.file_digest(content, "sha256").digest())

@@ -1,6 +1,7 @@
 """Keeps a run's work in its checkpoint, and gives it back to the run that resumes."""
 
 import contextlib
+import itertools
 import logging
 import time
 import warnings
@@ -34,6 +35,9 @@ class FileKeeper:
         self.is_worth_keeping = not store.is_new
         self._store, self._request, self._digests = store, request, digests
         self._unsaved: dict[int, tuple[Point, Callable[[], Saved], Estimate | None]] = {}
+        # What the next save has to write because the user has accepted a change.
+        self.new_header: Header | None = None
+        self.outdated: list[tuple[str, Record]] = []
         self._interval = config.seconds("checkpoint-seconds", 4)
         self._due = time.monotonic() + self._interval
 
@@ -66,11 +70,14 @@ class FileKeeper:
             self._due = time.monotonic() + self._interval
             self.save()
 
-    def save(self) -> None:
-        if self._unsaved:
-            self._store.save((str(key), self._updated(*u)) for key, u in self._unsaved.items())
-            self._unsaved.clear()
-            self.is_worth_keeping = True
+    def save(self, ended: bool = False) -> None:
+        """Accepted changes wait for new work or the run's end, so a failed try leaves no trace."""
+        if not (self._unsaved or (ended and self.new_header)):
+            return
+        fresh = ((str(key), self._updated(*state)) for key, state in self._unsaved.items())
+        self._store.save(itertools.chain(self.outdated, fresh), self.new_header)
+        self._unsaved, self.outdated, self.new_header = {}, [], None
+        self.is_worth_keeping = True
 
     def _updated(self, point: Point, saved: Callable[[], Saved], result: Estimate | None) -> Record:
         inputs = self._digests.of(named_files(point.parameters))
@@ -125,12 +132,12 @@ def _resume(
 ) -> None:
     """Refuse a model that has changed, or record that the user accepts it; say what is left."""
     changes = dict.fromkeys(headers.other_sampler(store.header, header))
-    found, outdated = _Found(), []
+    found = _Found()
     for point in points:
         record, inputs = keeper.record(point), digests.of(named_files(point.parameters))
         if changed := changed_files(record["inputs"], inputs):
             changes |= dict.fromkeys(changed)
-            outdated.append((str(point.key), record | {"inputs": inputs}))
+            keeper.outdated.append((str(point.key), record | {"inputs": inputs}))
         found.add(records.restored(record, headers.request_of(header), keeper.job))
     if changes and not accept_changes:
         raise store.refusal(f"belongs to another run: {in_words([*changes])}. {_IF_HARMLESS}")
@@ -138,7 +145,7 @@ def _resume(
     accepted = list(dict.fromkeys([*store.header.get("accepted", ()), *changes]))
     if changes or header["inputs"] != store.header.get("inputs", {}):
         model = {name: header[name] for name in ("sampler", "inputs")}
-        store.save(outdated, store.header | model | {"accepted": accepted})
+        keeper.new_header = store.header | model | {"accepted": accepted}
     if accepted:
         proviso = f"The changes accepted on resuming leave the law as it was: {in_words(accepted)}."
         keeper.job = replace(keeper.job, provisos=(proviso,))
@@ -190,7 +197,7 @@ def _saving_at_the_end(keeper: FileKeeper, store: Store) -> Iterator[None]:
         raise
     else:
         try:
-            keeper.save()
+            keeper.save(ended=True)
         except errors.CheckpointError as error:  # the result in hand must not be lost to it
             _warn(str(error))
     finally:

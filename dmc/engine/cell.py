@@ -1,19 +1,19 @@
 """One rule in progress: its requests become stages, and their results become its answers."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dmc.engine.allowance import TimeBudget, allowance
+from dmc.engine.allowance import LEAST_ANSWER_BLOCKS, TimeBudget, allowance
 from dmc.engine.job import Job, Point
 from dmc.engine.pacing import Cost
 from dmc.engine.saved import FIRST_CHECK_NUMBER, Saved
 from dmc.engine.stages import OpenStage, open_stage
 from dmc.rules.budget import refuse_over_limit
-from dmc.rules.checks.repeatability import with_second_look
+from dmc.rules.checks.second_look import with_second_look
 from dmc.rules.history import History
 from dmc.rules.outputs import for_shape
 from dmc.rules.protocol import Outcome
@@ -128,7 +128,8 @@ class Cell:
         if self._earlier_allowances:
             self._allowances.append(self._earlier_allowances.popleft())
         else:
-            self._allowances.append(allowance(self.goal, self.history, request, self._budget))
+            facts = self.goal, self.history, request, self._budget
+            self._allowances.append(allowance(*facts, self._batch))
         return self._allowances[-1]
 
     def _open_stages(self, draws: tuple[Draw, ...]) -> None:
@@ -145,9 +146,8 @@ class Cell:
         self.stages = stages
 
     def _spec(self, draw: Draw) -> StageSpec:
-        job, known = self.job, self._widths.get(draw.series)
-        width = max(known or 1, job.source.width(draw.tuning))
-        batch = job.batch_size or job.source.batch_size or batch_rows(width)
+        job, batch = self.job, self._batch(draw.series, draw.tuning)
+        batch = min(batch, draw.batch or batch)
         checking = draw.role is Role.CHECK
         spec = StageSpec(
             draw=draw,
@@ -156,7 +156,7 @@ class Cell:
             number=self._next_number(draw.role),
             batch=batch,
             growing=isinstance(draw, DrawUntil) or (job.common_random_numbers and not checking),
-            first=known is None,
+            first=draw.series not in self._widths,
             least_block=self._least_block(draw, max(batch // draw.weight, 1)),
             parameters=self.point.parameters,
             support=job.method.support if draw.estimates else None,
@@ -165,6 +165,10 @@ class Cell:
             ignores_rng=self.history.ignores_rng,
         )
         return spec._replace(keeps_blocks=self._keeps_blocks(spec)) if self._keeps else spec
+
+    def _batch(self, series: Hashable, tuning: Mapping[str, Any] = {}) -> int:
+        width = max(self._widths.get(series) or 1, self.job.source.width(tuning))
+        return self.job.batch_size or self.job.source.batch_size or batch_rows(width)
 
     def _next_number(self, role: Role) -> int:
         """Answers are odd and the others even, so that under common random numbers cells share
@@ -178,9 +182,9 @@ class Cell:
         blocks = self._allowances[-1].blocks if self._allowances else 0
         if draw.role is Role.CHECK:
             blocks = 1
-        return (
-            min(-(-draw.size // blocks), rows) if blocks and not isinstance(draw, DrawUntil) else 1
-        )
+        elif blocks and draw.role.certifies:
+            blocks = max(blocks, LEAST_ANSWER_BLOCKS)
+        return min(-(-draw.size // blocks), rows) if blocks else 1
 
     def _keeps_blocks(self, spec: StageSpec) -> bool:
         """Whether a larger stage would have longer blocks, which could carry on from these."""

@@ -45,6 +45,7 @@ class QuasiStandardError(Method):
 
     proved: ClassVar[bool] = False
     plannable: ClassVar[bool] = False
+    draws_at_random: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         replicates = settings.whole("replicates", self.replicates, least=2)
@@ -60,9 +61,6 @@ class QuasiStandardError(Method):
             f"The error is taken to be within {self.inflation:g} standard errors of the "
             f"sequence's {self.replicates} parts, which nothing proves."
         )
-
-    def assumes_independence(self, moments: Moments) -> bool:
-        return False
 
     def rule(self, goal: Goal, length: int = UNREACHABLE) -> Rule:
         """`length` is the number of points that the sequence has."""

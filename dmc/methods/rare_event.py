@@ -6,7 +6,6 @@ from typing import ClassVar, Literal
 
 from dmc import settings
 from dmc.errors import SettingError
-from dmc.reductions.moments import Moments
 from dmc.reductions.sums import Tally
 from dmc.rules.budget import affordable, unbounded
 from dmc.rules.protocol import Goal, Method, Outcome, Rule
@@ -63,11 +62,6 @@ class RareEvent(Method):
     @property
     def promise(self) -> str:
         return "root-mean-square tolerance" if self.criterion == "rmse" else "tolerance"
-
-    def assumes_independence(self, moments: Moments) -> bool:
-        """Samples that are 0 or `high` have one law if they have one mean."""
-        two_valued = moments.mean * (self.high - moments.mean)
-        return math.isclose(moments.spread**2, two_valued, rel_tol=1e-6)
 
     def check(self, goal: Goal) -> None:
         check_relative(self, goal)

@@ -79,6 +79,11 @@ def block_mean(moments: Moments) -> Mapping[int, Moments]:
     return {moments.n: Moments(1, moments.mean, zero, zero, zero)}
 
 
+def most_read(marked: bool) -> int:
+    """How many of a batch's samples `signs_of` reads, or `marks_of` if the batch is `marked`."""
+    return _MOST_MARKED if marked else 2 * _MOST_PAIRS
+
+
 def signs_of(samples: Samples) -> Mapping[int, np.ndarray]:
     """For m fixed pairs of positions: whether the first is the larger, and whether the smaller.
 

@@ -6,7 +6,7 @@ from functools import reduce
 
 from dmc.reductions.moments import EMPTY, Moments
 from dmc.reductions.summary import Summary
-from dmc.rules.requests import Draw, Role
+from dmc.rules.requests import Draw, Look, Role
 from dmc.theory.tolerance import Interval
 
 
@@ -61,6 +61,9 @@ class History:
     @property
     def ignores_rng(self) -> bool:
         return any(stage.summary.evidence.ignores_rng for stage in self.stages)
+
+    def looks(self, look: str) -> list[Past]:
+        return [check for check in self.checks if check.draw.tuning[Look.KEY] == look]
 
     def series(self) -> list[Hashable]:
         return list(dict.fromkeys(s.draw.series for s in self.stages if s.draw.estimates))

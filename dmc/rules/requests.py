@@ -32,11 +32,20 @@ class Role(Enum):
     TIMING = "timing"  # turns a time budget into a number of samples
     ANSWER = "mean"  # the interval rests on it
     GROUP = "group"  # one of several answers, of which a median is taken
-    CHECK = "check"  # each sample is drawn twice, and says whether the two differ
+    CHECK = "check"  # looks at the function, and is no part of the estimate
 
     @property
     def certifies(self) -> bool:
         return self in (Role.ANSWER, Role.GROUP)
+
+
+class Look:
+    """What a check stage does, under `KEY` in its tuning; dmc/sampling/second_look.py does it."""
+
+    KEY = "look at the function"
+    TWICE = "draw each sample twice"
+    HALVES = "compare a call with its halves"
+    SHORT_CALLS = "make many short calls"
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,7 @@ class Draw:
     # Draws of one series share a law, a batch size and a measured cost. With None, the samples'
     # mean is the one that the user wants.
     series: Hashable = None
+    batch: int | None = None  # the most evaluations in one call, if fewer than usual
 
     @property
     def label(self) -> str:

@@ -12,14 +12,16 @@ from numpy.random import Generator
 
 from dmc.errors import Error, SamplerError
 from dmc.rules.relative import several_outputs
-from dmc.rules.requests import NEGLIGIBLE, DrawUntil, Role
+from dmc.rules.requests import NEGLIGIBLE, DrawUntil, Look, Role
 from dmc.sampling import checks
-from dmc.sampling.source import Abandoned, Batch, Binding, Drawable, Drawer, Outputs
+from dmc.sampling.second_look import drawer_for
+from dmc.sampling.source import Abandoned, Batch, Binding, Drawable, Outputs
 from dmc.sampling.spec import StageSpec
 from dmc.sampling.streams import stream_code
 from dmc.values import Samples
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_OF_CHECKS = (Look.KEY, NEGLIGIBLE)
 _REPEATS = 20  # a sound sampler repeats a varied batch this often with probability below 1e-12
 
 
@@ -33,7 +35,7 @@ class Batches:
         binding = Binding(
             spec.parameters, tuning, spec.seed, spec.point, spec.batch, self.outputs, stop
         )._replace(support=spec.support)
-        self._draw = _differences(source, binding) if checking else source.bind(binding)
+        self._draw = drawer_for(source, binding, spec.draw.role)
         self.may_misuse_rng = source.uses_rng and not checking
         self._last_head: Samples | None = None
         self.sizes: list[int] = []  # of the calls for the current block
@@ -64,7 +66,7 @@ class Batches:
         runs = ((n, len(list(calls))) for n, calls in itertools.groupby(self.sizes))
         sizes = " + ".join(f"[{n}]" + f" * {times}" * (times > 1) for n, times in runs)
         given = {**self._spec.draw.tuning, **self._spec.parameters}
-        keywords = "".join(f", {name}={v!r}" for name, v in given.items() if name != NEGLIGIBLE)
+        keywords = "".join(f", {name}={v!r}" for name, v in given.items() if name not in _OF_CHECKS)
         return (
             "To draw that batch again:\n"
             f"    rng = {stream_code(self._spec.seed, key)}\n"
@@ -105,27 +107,6 @@ class Batches:
         same = last is not None and head.tobytes() == last.tobytes()
         if same and len(np.unique(head, axis=0)) >= 16:
             raise checks.repeated_batches()
-
-
-def _differences(source: Drawable, binding: Binding) -> Drawer:
-    """A drawer that says of each sample whether it comes out otherwise when it is drawn again."""
-    twice = source.bind_twice(binding)
-
-    def draw(rng: Generator, n: int, position: int) -> Batch:
-        batches = (binding.outputs.batch(each, n) for each in twice(rng, n, position))
-        first, second = (checks.as_samples(batch.samples, n, None) for batch in batches)
-        if first.shape != second.shape:
-            raise checks.changed_shape(first.shape[1:], second.shape[1:])
-        if np.array_equal(first, second):
-            return Batch(np.zeros(n, dtype=bool))
-        first = first.reshape(n, -1).astype(float)
-        with np.errstate(all="ignore"):
-            # Matrix products and single precision round otherwise in another call.
-            allowed = np.maximum(1e-3 * first.std(axis=0), 1e-5 * np.abs(first).max(axis=0))
-            allowed = np.maximum(allowed, binding.tuning[NEGLIGIBLE])
-            return Batch((np.abs(first - second.reshape(n, -1)) > allowed).any(axis=1))
-
-    return draw
 
 
 def _blame(error: BaseException) -> Error:

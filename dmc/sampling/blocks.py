@@ -21,6 +21,8 @@ from dmc.sampling.spec import StageSpec
 from dmc.sampling.streams import numbers_drawn, stream
 from dmc.values import Samples, some
 
+_NO_CHILD = 1 << 31  # ends the key of a stream that no sampler spawns
+
 
 class Crossing(NamedTuple):
     """A block takes a stopping rule's sum, which was `before`, past its threshold."""
@@ -104,8 +106,23 @@ class Blocks:
     def _first_evidence(self, index: int, samples: Samples, side: dict[str, Moments]) -> Evidence:
         if not self._spec.draw.estimates:
             return Evidence(side=side)
-        marks = evidence.marks_of(samples) if self.schedule.is_in_first_pair(index) else None
+        marked = self.schedule.is_in_first_pair(index)
+        if isinstance(self._spec.draw, DrawUntil):
+            samples = self._as_events(index, samples[: evidence.most_read(marked)])
+        marks = evidence.marks_of(samples) if marked else None
         return Evidence(signs=evidence.signs_of(samples), marks=marks, side=side)
+
+    def _as_events(self, index: int, samples: Samples) -> Samples:
+        """Round a stopping rule's samples to 0 or their bound at random, which keeps their mean.
+
+        Its sampler may adapt within a call. Yet events that each have the same chance, given the
+        earlier ones, are independent, so these can be checked as such.
+        """
+        _, high = self._spec.support or (0.0, math.inf)
+        if samples.dtype == bool or high == math.inf:
+            return samples
+        key = (self._spec.point, self._spec.number, index, _NO_CHILD)
+        return samples > high * stream(self._spec.seed, key).random(len(samples))
 
     def _rows(self, rng: Generator) -> int:
         """In a run's first stage, calls stay tiny until they have shown what a sample takes."""

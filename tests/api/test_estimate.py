@@ -71,8 +71,8 @@ def test_no_draw_is_dropped_or_reused(method):
     result = dmc.estimate(sampler, rel_tol=0.01, method=method, batch_size=700, rng=0)
     assert result.n_samples == sum(s.n_samples for s in result.stages)
     assert sum(sampler.sizes) == result.n_samples + result.n_extra < 1.01 * result.n_samples
-    # Only the check of the sampler draws a stream twice, and the estimate has none of that.
-    assert len(set(sampler.starts)) == len(sampler.starts) - 1
+    # Only the checks of the sampler draw a stream twice, and the estimate has none of that.
+    assert len(set(sampler.starts)) == len(sampler.starts) - 6
     assert 1 < min(sampler.sizes) < max(sampler.sizes) <= 700
 
 

@@ -158,6 +158,20 @@ class TestChanges:
             call()
         assert path.read_bytes() == before
 
+    def test_an_input_may_be_named_like_the_checkpoint(self, curve):
+        checkpoint = dmc.Checkpoint(curve.with_suffix(""), inputs=[curve])
+        dmc.estimate(uniform, abs_tol=0.01, checkpoint=checkpoint)
+        curve.write_text("2")
+        with pytest.raises(dmc.CheckpointError, match="has changed"):
+            dmc.estimate(uniform, abs_tol=0.01, checkpoint=checkpoint)
+
+    def test_a_change_that_fails_is_not_recorded(self, work, path):
+        call = functools.partial(dmc.estimate, abs_tol=1e-3, rng=1)
+        work.interrupt(lambda: call(uniform, checkpoint=path), 40)
+        with pytest.raises(dmc.SampleError):
+            call(lambda rng, n: None, checkpoint=dmc.Checkpoint(path, accept_changes=True))
+        assert bits(call(uniform, checkpoint=path)) == bits(call(uniform))
+
     def test_an_input_cannot_be_dropped_to_get_round_that(self, path, curve):
         dmc.estimate(uniform, abs_tol=0.01, checkpoint=dmc.Checkpoint(path, inputs=[curve]))
         with pytest.raises(dmc.CheckpointError, match="no longer given"):

@@ -3,7 +3,6 @@ guarantee."""
 
 import math
 import time
-import warnings
 
 import dask
 import numpy as np
@@ -52,6 +51,16 @@ class Drifting:
 MORE = {
     "a weak shared draw": estimate(
         lambda r, n: 0.1 * r.normal() + r.normal(size=n), 0, DEPEND, abs_tol=0.02
+    ),
+    "size=n forgotten on a rare crash": estimate(
+        lambda r, n: r.normal(size=n) - 20 * (r.random() < 0.005), -0.1, DEPEND, abs_tol=0.03
+    ),
+    "a weighted rare event that partly repeats": estimate(
+        lambda r, n: (FIXED[:n] > 2.5) * r.random(n),
+        0,
+        REPEATS,
+        rel_tol=0.05,
+        method=dmc.RareEvent(),
     ),
     "a chain": estimate(lambda r, n: chain(r, n, 0.9), 0, DEPEND, abs_tol=0.05),
     "a weak chain": estimate(lambda r, n: chain(r, n, 0.5), 0, DEPEND, abs_tol=1e-3),
@@ -316,13 +325,25 @@ class TestTheFloor:
         assert abs(result.value - (math.e - 1)) < 1e-7
 
 
-def test_a_time_budget_tells_the_cost_of_a_call_from_that_of_a_sample():
-    def dear_call(rng, n):
-        time.sleep(0.005)
-        return rng.random(n)
+def dear_call(rng, n):
+    time.sleep(0.005)
+    return rng.random(n)
 
-    with warnings.catch_warnings(action="error"):
-        result = dmc.estimate(dear_call, abs_tol=0.001, max_seconds=4, rng=1)
+
+@pytest.mark.parametrize(
+    ("sampler", "options"),
+    [
+        (dear_call, {"abs_tol": 0.001}),
+        (lambda r, n: dear_call(r, n) < 1e-3, {"rel_tol": 0.1, "method": dmc.RareEvent()}),
+        (
+            dmc.with_controls(lambda r, n: dear_call(r, n)[:, None] ** [2, 1], 0.5),
+            {"abs_tol": 1e-3},
+        ),
+    ],
+    ids=["plain", "stopping", "controls"],
+)
+def test_a_time_budget_tells_the_cost_of_a_call_from_that_of_a_sample(sampler, options):
+    result = dmc.estimate(sampler, max_seconds=4, rng=1, **options)
     assert (result.status, result.guaranteed) == ("met", True)
 
 

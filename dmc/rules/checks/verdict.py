@@ -6,6 +6,7 @@ from dataclasses import replace
 from dmc.rules.checks import dependence, repeatability, rounding
 from dmc.rules.history import History
 from dmc.rules.protocol import Goal, Method, Outcome
+from dmc.rules.requests import Look
 
 
 def judged(
@@ -36,11 +37,11 @@ def _signs(
         yield repeatability.foreign_randomness(history)
     else:
         yield repeatability.dependence_on_other_points(history)
+    if not getattr(method, "draws_at_random", True):
+        return
     stages = [stage for stage in reversed(history.stages) if stage.draw.estimates]
-    independent = [stage for stage in stages if method.assumes_independence(stage.moments)]
-    # Samples that each have the same mean, given the earlier ones, are still uncorrelated.
-    uncorrelated = stages if method.proved else independent
-    yield from (dependence.dependence_within_calls(stage, names) for stage in uncorrelated)
-    yield from (dependence.repeating_positions(stage, names) for stage in independent)
-    for series in history.series() if uncorrelated else ():
+    stages += history.looks(Look.SHORT_CALLS)
+    yield from (dependence.dependence_within_calls(stage, names) for stage in stages)
+    yield from (dependence.repeating_positions(stage, names) for stage in stages)
+    for series in history.series():
         yield dependence.shifting_mean(history.alike(series), names)
