@@ -14,7 +14,7 @@ from tests.conftest import ROOT
 # From the top of the package down. Imports point down this list.
 FOLDERS = [
     *("cli", "api", "checkpoint", "cluster", "monitor", "engine", "problems", "sources"),
-    *("sampling", "methods", "rules", "reductions", "theory", "kernels"),
+    *("sampling", "methods", "rules", "reductions", "theory", "result", "kernels"),
 ]
 PACKAGE = ROOT / "dmc"
 

@@ -38,6 +38,7 @@ class FileKeeper:
         # What the next save has to write because the user has accepted a change.
         self.new_header: Header | None = None
         self.outdated: list[tuple[str, Record]] = []
+        self._gave_result = False
         self._interval = config.seconds("checkpoint-seconds", 4)
         self._due = time.monotonic() + self._interval
 
@@ -47,6 +48,7 @@ class FileKeeper:
             return Saved()
         found = records.restored(self.record(point), self._request, self.job)
         if isinstance(found, Estimate):
+            self._gave_result = True
             new = (text for text in self.job.provisos if text not in found.assumption)
             return replace(found, assumption=" ".join([found.assumption, *new]))
         return found
@@ -70,9 +72,9 @@ class FileKeeper:
             self._due = time.monotonic() + self._interval
             self.save()
 
-    def save(self, ended: bool = False) -> None:
-        """Accepted changes wait for new work or the run's end, so a failed try leaves no trace."""
-        if not (self._unsaved or (ended and self.new_header)):
+    def save(self) -> None:
+        """Accepted changes wait for new work or a result, so a failed try leaves no trace."""
+        if not (self._unsaved or (self._gave_result and self.new_header)):
             return
         fresh = ((str(key), self._updated(*state)) for key, state in self._unsaved.items())
         self._store.save(itertools.chain(self.outdated, fresh), self.new_header)
@@ -197,7 +199,7 @@ def _saving_at_the_end(keeper: FileKeeper, store: Store) -> Iterator[None]:
         raise
     else:
         try:
-            keeper.save(ended=True)
+            keeper.save()
         except errors.CheckpointError as error:  # the result in hand must not be lost to it
             _warn(str(error))
     finally:

@@ -83,6 +83,8 @@ def _table(table: Any) -> Labelled | None:
     keys = table.columns.tolist() if hasattr(table.columns, "tolist") else list(table.columns)
     if all(isinstance(key, numbers.Integral) and key == i for i, key in enumerate(keys)):
         return None
+    if len(set(keys)) < len(keys):  # As `pandas.concat` may leave them; they go by position.
+        return None
     types = set(table.dtypes)
     if len(types) == 1 and isinstance(types.pop(), np.dtype):
         return keys, table.to_numpy().T  # This is much quicker than taking each column.

@@ -51,7 +51,7 @@ def _shared_numbers(source: Drawable, binding: Binding) -> Drawer:
     def surplus(rng: Generator) -> int:
         bits: Any = rng.bit_generator
         state, before = bits.state, numbers_drawn(rng)
-        sample(rng, 4, 0)
+        checks.as_samples(binding.outputs.batch(sample(rng, 4, 0), 4).samples, 4, None)
         whole, bits.state = numbers_drawn(rng) - before, state
         before = numbers_drawn(rng)
         sample(rng, 2, 0)

@@ -95,6 +95,8 @@ class Source:
                 "from a seed, dmc.from_seed(sampler) or --from-seed. If it is an integrand "
                 "f(x), give its domain to dmc.integrate or --domain."
             )
+            if "level" in self.keywords().required:
+                hint = " If it gives a level's correction, pass method=dmc.Multilevel(finest)."
             check_call(self.function, ("rng", "n"), parameters, "" if parameters else hint)
 
 

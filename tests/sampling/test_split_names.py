@@ -130,7 +130,6 @@ def test_a_table_keeps_the_bits_of_its_array(dtypes):
     [
         ({}, "no outputs"),
         ({1: [1, 2], "1": [1, 2]}, "More than one output has the name '1'"),
-        (pd.DataFrame(np.eye(2), columns=["a", "a"]), "More than one output has the name 'a'"),
         ({"a": [1, 2, 3], "b": [1, 2]}, "'a' has 3 values in a batch of 2"),
         ({"a": [1, 2], "b": 1.0}, "'b' is one number for the whole batch.*dmc.vectorize"),
         ({"a": [1, 2], "b": np.eye(2)}, r"'b' is not a number: it has shape \(2,\)"),
@@ -162,3 +161,8 @@ def test_checks_name_the_output():
         checks.check_finite(samples, moments_of(samples), ("wait", "late"))
     with pytest.raises(dmc.SampleError, match=r"Output 'late' of sample 1 .* outside"):
         checks.check_range(samples, 0, 1, "", ("wait", "late"))
+
+
+def test_a_table_whose_labels_repeat_goes_by_position():
+    samples, names = split_names(pd.DataFrame(np.eye(2), columns=["a", "a"]), None)
+    assert (np.asarray(samples).tolist(), names) == ([[1, 0], [0, 1]], ())
