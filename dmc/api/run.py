@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import logging
 import os
 import secrets
 import signal
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -51,9 +53,11 @@ def run(
     of. Unless the user gave a seed, the job takes the checkpoint's seed: see the returned `job`.
     """
     run_id = f"{secrets.randbelow(10)}{secrets.token_hex(6)}"  # Dask reads a digit as an id
-    reporter = Reporter(run_id, axes)
+    reporter, has_told_of_deaths = Reporter(run_id, axes), False
 
     def report(position: int, result: Estimate | Error) -> None:
+        nonlocal has_told_of_deaths
+        has_told_of_deaths |= isinstance(result, ClusterError)
         reporter.add(position, result)
         sink(position, result)
 
@@ -85,7 +89,8 @@ def run(
             executor.close()  # Its message to the scheduler must not wait behind the report.
             observe(reporter.snapshot(coordinator, over=True))
             # A batch system's signal ends the workers too, which is no news.
-            if client is not None and coordinator.signal in (None, signal.SIGINT):
+            was_ended = coordinator.signal not in (None, signal.SIGINT)
+            if client is not None and not was_ended and not has_told_of_deaths:
                 _warn_of(executor.deaths())
         except KeyboardInterrupt as stop:
             coordinator.interrupt(_signal_of(stop))
@@ -143,7 +148,10 @@ def _signal_of(stop: KeyboardInterrupt) -> int:
 def _warn_of(deaths: ClusterError | None) -> None:
     """The warning is not put into the result, which must be the same whatever the cluster did."""
     if deaths is not None:
+        frames = traceback.walk_stack(inspect.currentframe())
+        modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
+        outside = (depth for depth, name in enumerate(modules) if not name.startswith("dmc."))
         try:
-            warnings.warn(str(deaths), errors.Warning, stacklevel=2)
+            warnings.warn(str(deaths), errors.Warning, stacklevel=1 + next(outside, 0))
         except errors.Warning:  # Not even `-W error` may cost the user a finished result.
             logging.getLogger("dmc").warning("%s", deaths)

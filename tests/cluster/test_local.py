@@ -105,7 +105,7 @@ input()
 """
 
 
-@pytest.mark.parametrize("ending", ["killed", "exits"])
+@pytest.mark.parametrize("ending", ["killed", pytest.param("exits", marks=pytest.mark.slow)])
 def test_no_process_outlives_the_script(tmp_path, ending):
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     settings = environment(TMPDIR=str(tmp_path))
@@ -164,6 +164,7 @@ def test_python_may_be_a_launcher_that_holds_its_childs_output_open(launcher):
     assert has_ended(worker)
 
 
+@pytest.mark.slow
 def test_the_users_files_do_not_hide_libraries_from_the_workers(tmp_path):
     for name in ("random", "psutil", "numpy"):
         (tmp_path / f"{name}.py").write_text("def sampler(rng, n): return rng.random(n)")

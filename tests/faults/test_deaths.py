@@ -36,6 +36,7 @@ def test_crashes_that_do_not_recur_give_a_warning_and_the_same_bits(tmp_path, un
         with pytest.warns(dmc.Warning, match=r"2 workers have died.*2 killed by SIGSEGV") as caught:
             result = estimate(tmp_path)
         assert re.search(r"(?s)in crashes_twice.*in segfault", str(caught[0].message))
+        assert caught[0].filename == __file__
         assert runs.bits(result) == undisturbed
         estimate(tmp_path)  # A later run does not warn of them again.
 

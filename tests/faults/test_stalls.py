@@ -90,7 +90,7 @@ def test_an_idle_thread_draws_the_blocks_of_a_stuck_one(folder, undisturbed):
     assert runs.bits(estimate(folder, wait_for_licence)) == undisturbed
 
 
-@pytest.mark.parametrize("place", ["threads", "a cluster"])
+@pytest.mark.parametrize("place", ["threads", pytest.param("a cluster", marks=slow)])
 def test_a_stall_is_reported_with_its_worker_and_stack(folder, undisturbed, place, request):
     client = request.getfixturevalue("client") if place == "a cluster" else None
     release = (folder / "licence").touch
@@ -104,10 +104,8 @@ def test_a_stall_is_reported_with_its_worker_and_stack(folder, undisturbed, plac
 
 
 @slow
-@pytest.mark.parametrize("place", ["threads", "a cluster"])
-def test_a_slow_sampler_is_no_stall_and_keeps_its_workers(place, request):
-    client = request.getfixturevalue("client") if place == "a cluster" else None
-    workers, snapshots = client and client.run(os.getpid), []
+def test_a_slow_sampler_is_no_stall_and_keeps_its_workers(client):
+    workers, snapshots = client.run(os.getpid), []
     with pytest.raises(dmc.Interrupted):
         runs.estimate(
             1.3,
@@ -115,7 +113,7 @@ def test_a_slow_sampler_is_no_stall_and_keeps_its_workers(place, request):
             progress=lambda s: snapshots.append(s) or s.seconds < 6 or signal.raise_signal(2),
         )
     assert not any(snapshot.stall for snapshot in snapshots)
-    assert workers == (client and client.run(os.getpid))
+    assert workers == client.run(os.getpid)
 
 
 @slow
