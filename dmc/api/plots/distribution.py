@@ -41,7 +41,7 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     if marker:
         ax.hlines(levels, low, high, color=line.get_color(), label="interval at a level")
     is_quantile = one.statistic == "quantile"
-    ax.set_xlabel(quantity(one.statistic, one.names[0] if one.names else ""))
+    ax.set_xlabel(quantity("value" if is_quantile else one.statistic, "".join(one.names)))
     ax.set_ylabel("probability of a value this low or lower" if is_quantile else "level")
     set_title(ax, estimate.name)
     ax.legend(fontsize="small", loc="lower right")

@@ -1,7 +1,8 @@
 """What the surveys of quantiles and of shortfalls share: samples that are read by their ranks."""
 
+import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from dmc.theory.order_statistics import enclosing_ranks
 from dmc.theory.tolerance import Interval
 
 _LEAST_FOR_BULK = 16
+_LEAST_REACH = 2.6
 _MOST_CLIPPED = 1 << 20  # in a larger stage the counts beyond a mark tell enough, and cost less
 
 
@@ -30,9 +32,11 @@ class OrderedSurvey(Survey):
         super().__init__(goal, stages, np.shape(levels) + stages[0].moments.shape)
         self.levels = np.reshape(levels, (-1, 1))
         self.alpha = goal.alpha / len(self.levels)
-        self.kept, self.others = kept_and_others(stages)
+        # How many standard errors to look around a level; with a large α, more than are proved.
+        self.z = max(normal_quantile(self.alpha), _LEAST_REACH)
+        self.kept, others = kept_and_others(stages)
         # Stages with different edges do not merge, so the largest stands for all.
-        values = [self.kept, *(stage.summary.value for stage in self.others)]
+        values = [self.kept, *(stage.summary.value for stage in others)]
         self.ranked = ranked_outputs(max(values, key=lambda value: value.moments.n))
 
     def error(self, n: int) -> np.ndarray:
@@ -55,7 +59,9 @@ class OrderedSurvey(Survey):
         if size <= self.most_kept:
             return Kept(self._bulk())
         watches_bulk = role is not Role.ANSWER and size <= _MOST_CLIPPED
-        edges = tuple(map(self._edges, self.ranked, self.marks.T))
+        # A stage that is smaller than this one strays further from the quantile.
+        reach = (2 * self.z + 3) * math.sqrt(max(self.ranked[0].n / size, 1))
+        edges = tuple(map(partial(self._edges, reach), self.ranked, self.marks.T))
         return Bins(edges, self.marks, self.with_tails, self._bulk() if watches_bulk else None)
 
     def enclosure(self, outputs: list[Ranked], risk: float) -> Interval:
@@ -68,18 +74,18 @@ class OrderedSurvey(Survey):
             np.hstack([ranked.at_most(ranks[:, 1:]) for ranked in outputs]),
         )
 
-    def _edges(self, ranked: Ranked, marks: np.ndarray) -> np.ndarray:
-        reach, count = 2 * normal_quantile(self.alpha) + 3, edges_each(self.marks.size)
+    def _edges(self, reach: float, ranked: Ranked, marks: np.ndarray) -> np.ndarray:
+        count = edges_each(self.marks.size)
         around = (edges_around(ranked, level, reach, count) for level in self.levels.flat)
         edges = np.unique(np.concatenate([marks, np.nextafter(marks, np.inf), *around]))
         return edges[np.isfinite(edges)]
 
     def _bulk(self) -> Bulk | None:
-        """All but the outer hundredths of each output, or all of it if those are one value."""
+        """All but the outer twentieths of each output, or all of it if those are one value."""
         n = self.kept.moments.n
         if n < _LEAST_FOR_BULK:
             return None
-        ordered, outer = np.sort(self.kept.columns, axis=0), max(n // 100, 1)
+        ordered, outer = np.sort(self.kept.columns, axis=0), max(n // 20, 1)
         low, high = ordered[outer], ordered[-1 - outer]
         low, high = np.where(low < high, [low, high], [[-np.inf], [np.inf]])
         return tuple(low.tolist()), tuple(high.tolist())

@@ -32,14 +32,14 @@ class _Shape(NamedTuple):
 
 
 class QuantileSurvey(OrderedSurvey):
-    margin = 2.2
+    margin = 2.3
     too_dear = "That is for any tolerance: raise alpha, or ask for a less extreme level."
 
     def __init__(self, goal: Goal, stages: Sequence[Past], levels: Any) -> None:
         super().__init__(goal, stages, levels)
-        self.n, self._z = self.ranked[0].n, normal_quantile(self.alpha)
+        self.n, z = self.ranked[0].n, normal_quantile(self.alpha)
         self._tail = np.minimum(self.levels, 1 - self.levels)
-        self._telling = np.ceil((self._z * self.error(1) / (_GAP_PRECISION * self._tail)) ** 2)
+        self._telling = np.ceil((z * self.error(1) / (_GAP_PRECISION * self._tail)) ** 2)
 
     def band(self) -> Interval:
         return self.enclosure(self.ranked, self.alpha)
@@ -66,6 +66,8 @@ class QuantileSurvey(OrderedSurvey):
         law, reach = self._law, normal_quantile(risk) * self.error(size) + 1 / size
         # A width is about as uncertain as the number of samples that it spans.
         error = np.sqrt(0.5 / (self._window(n) * n) + (luck > 0) * 0.5 / (reach * size))
+        if luck > 0:  # when the samples are so few, a second round now and then is the cheaper evil
+            error = error / (1 + 2 * error)
         blur = 0.0 if size <= self.most_kept else 10 / edges_each(law.slope.size) * self.error(n)
         smooth = law.slope * (reach + blur * (luck > 0)) * (1 + abs(luck) * error) ** np.sign(luck)
         magnitude = abs(law.centre) - luck * law.slope * self.error(n)
@@ -101,24 +103,23 @@ class QuantileSurvey(OrderedSurvey):
 
     def _window(self, n: int) -> np.ndarray:
         """How far to each side of a level its slope is measured: as far as it is nearly even."""
-        reach = self._z * self.error(n)
+        reach = self.z * self.error(n)
         return np.clip(0.4 * self._tail, reach, 4 * reach)
 
     def _span(self, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distance between the values at `reach` to each side of each level, and its slope."""
-        lower = np.maximum(self.levels - reach, 0.5 / self.n)
-        upper = np.minimum(self.levels + reach, 1.0)
-        width = self.at_shares(Ranked.near, upper) - self.at_shares(Ranked.near, lower)
-        return width, width / np.maximum(upper - lower, 1 / self.n)
+        ends = (self.levels - reach) * self.n, (self.levels + reach) * self.n
+        width, ranks = np.concatenate([ranked.rise(*ends) for ranked in self.ranked], axis=-1)
+        return width, width * self.n / np.maximum(ranks, 1)
 
     @cached_property
     def _law(self) -> _Shape:
-        reach, window = self._z * self.error(self.n), self._window(self.n)
+        reach, window = self.z * self.error(self.n), self._window(self.n)
         (width, steepness), (_, slope) = self._span(reach), self._span(window)
         centre = self.at_shares(Ranked.near, self.levels)
         lumpy = (steepness > 2 * slope) | (2 * steepness <= slope)
         too_wide = width / 2 > self.goal.tolerance.at(centre)
-        stalled = too_wide & (2 * width > self._span(4 * reach)[0]) & self.goal.tolerance.given
+        stalled = too_wide & (steepness > 2 * self._span(4 * reach)[1]) & self.goal.tolerance.given
         return _Shape(centre, slope, lumpy, self._has_ties(window), stalled)
 
     def _has_ties(self, window: np.ndarray) -> np.ndarray:

@@ -31,6 +31,7 @@ _PILOT_SHARE, _SHARE_WITH_NO_TOLERANCE = 8, 32
 
 def statistic_rounds(goal: Goal, surveyor: Surveyor) -> Rule:
     """Draw rounds until one passes, or until the budget or the law allows no narrower one."""
+    surveyor = _remembering(surveyor)
     survey = yield from look(surveyor)
     value = survey.band().value
     interval, passed, drawn = Interval(value, value - np.inf, value + np.inf), np.False_, 0
@@ -69,6 +70,18 @@ def look(surveyor: Surveyor) -> Steps[Survey]:
 
 def pilot(survey: Survey, size: int, role: Role = Role.PILOT) -> Draw:
     return Draw(size, role, survey.reduction(size, Role.PILOT), name="pilot")
+
+
+def _remembering(surveyor: Surveyor) -> Surveyor:
+    """A history only grows, so one of the same length needs no new survey."""
+    latest: list[tuple[int, Survey]] = []
+
+    def survey(stages: Sequence[Past]) -> Survey:
+        if not latest or latest[0][0] != len(stages):
+            latest[:] = [(len(stages), surveyor(stages))]
+        return latest[0][1]
+
+    return survey
 
 
 def _plan(goal: Goal, surveyor: Surveyor, risk: float, *, is_first: bool) -> Steps[int]:

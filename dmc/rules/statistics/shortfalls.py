@@ -29,7 +29,7 @@ _MOST_NOTED = 6
 
 class ShortfallSurvey(OrderedSurvey):
     with_tails = True
-    margin = 2.2
+    margin = 2.7
 
     def __init__(self, goal: Goal, stages: Sequence[Past], levels: Any, kurtosis: Any) -> None:
         super().__init__(goal, stages, levels)

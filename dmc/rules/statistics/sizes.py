@@ -1,5 +1,7 @@
 """How large a statistic's pilots and rounds should be, in a run and in a forecast of one."""
 
+from functools import partial
+
 import numpy as np
 
 from dmc.rules.budget import refuse_over_limit
@@ -9,6 +11,7 @@ from dmc.rules.statistics.survey import Survey
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.values import every
 
+_CHEAP, _FAR = 1 << 20, 32
 _TELLING = 1000  # fewer samples may not show that a law has atoms, which make any tolerance cheap
 
 
@@ -22,18 +25,23 @@ def next_step(survey: Survey, goal: Goal, risk: float, n: int) -> tuple[int, int
     pilot = survey.next_pilot(n)
     if not goal.tolerance.given:
         return pilot, UNREACHABLE
+    if n < _CHEAP and not _passes(survey, goal, risk, n, 0, _FAR * pilot):
+        return pilot, UNREACHABLE  # the pilot is a trifle beside the round, so no search is needed
     least = survey.least_round(risk, n)
     safe = max(_size(survey, goal, risk, n, survey.margin), least)
     if 2 * n < survey.least_pilot(risk) or safe >= UNREACHABLE:
         return pilot, safe
     # Four times the samples halve the allowance for luck.
-    worth_it = safe - least > 2 * pilot and safe - _size(survey, goal, risk, n, 0) > 2 * pilot
+    saving = 2 * pilot
+    worth_it = safe - least > saving and _passes(survey, goal, risk, n, 0, safe - saving)
     return pilot * worth_it, safe
 
 
 def refuse_if_hopeless(survey: Survey, goal: Goal, risk: float) -> None:
     """Refuse a run that is past the limit even if the samples so far were unlucky."""
     if survey.n < max(_TELLING, survey.least_pilot(risk) // 2):
+        return
+    if _passes(survey, goal, risk, survey.n, -survey.margin, goal.limit):
         return
     _, low, high = survey.band()
     near_zero = (low <= 0) & (high >= 0) & (goal.tolerance.absolute == 0) & (low < high)
@@ -60,10 +68,11 @@ def forecast(survey: Survey, goal: Goal) -> Forecast:
 
 
 def _size(survey: Survey, goal: Goal, risk: float, n: int, luck: float) -> int:
-    def passes(size: int) -> bool:
-        with np.errstate(all="ignore"):
-            half_width, magnitude = survey.expected(size, risk, n, luck)
-            allowed = goal.tolerance.at(np.maximum(magnitude, 0))
-            return every((half_width <= allowed) | survey.stuck)
+    return least_size(partial(_passes, survey, goal, risk, n, luck))
 
-    return least_size(passes)
+
+def _passes(survey: Survey, goal: Goal, risk: float, n: int, luck: float, size: int) -> bool:
+    with np.errstate(all="ignore"):
+        half_width, magnitude = survey.expected(size, risk, n, luck)
+        allowed = goal.tolerance.at(np.maximum(magnitude, 0))
+        return every((half_width <= allowed) | survey.stuck)

@@ -1,0 +1,127 @@
+"""Quantiles hold for any law."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import dmc
+from tests.statistics.laws import cauchy, die, follow, normal, rare_loss
+
+
+def quantile(sampler, level, **options):
+    return dmc.estimate(sampler, statistic=dmc.Quantile(level), rng=1, **options)
+
+
+def scipys(samples, level, alpha):
+    return stats.quantile_test(samples, p=level).confidence_interval(1 - alpha)
+
+
+@pytest.mark.parametrize("sampler", [normal, cauchy, die, rare_loss])
+@pytest.mark.parametrize("level", [0.02, 0.5, 0.95])
+def test_the_interval_is_scipys_or_barely_wider(sampler, level):
+    options = {"statistic": dmc.Quantile(level), "max_samples": 10_000}
+    outcome, samples = follow(sampler, np.random.default_rng(0), **options)
+    assert outcome.interval[1:] == tuple(scipys(samples, level, 0.01))
+    outcome, samples = follow(sampler, np.random.default_rng(0), **options | {"max_samples": 2e5})
+    (_, low, high), exact = outcome.interval, scipys(samples, level, 0.01)
+    assert low <= exact.low <= exact.high <= high
+    assert high - low <= 1.1 * (exact.high - exact.low)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "level", "truth", "tolerance"),
+    [
+        (normal, 0.99, stats.norm.ppf(0.99), {"abs_tol": 0.02}),
+        (normal, 1e-4, stats.norm.ppf(1e-4), {"abs_tol": 0.2}),
+        (cauchy, 0.9, stats.cauchy.ppf(0.9), {"rel_tol": 0.02}),
+        (lambda rng, n: 1e9 + normal(rng, n), 0.5, 1e9, {"abs_tol": 0.01}),
+        (lambda rng, n: 1e-200 * normal(rng, n), 0.5, 0, {"abs_tol": 1e-202}),
+        (rare_loss, 0.99, np.log(10), {"rel_tol": 0.03}),
+    ],
+)
+def test_the_tolerance_is_met(sampler, level, truth, tolerance):
+    result = quantile(sampler, level, **tolerance)
+    assert (result.status, result.guaranteed) == ("met", True)
+    assert result.low <= truth <= result.high
+    allowed = tolerance.get("abs_tol") or tolerance["rel_tol"] * truth
+    assert abs(result.value - truth) <= allowed
+
+
+@pytest.mark.parametrize(
+    ("sampler", "level", "truth"),
+    [
+        (rare_loss, 0.8, 0),
+        (lambda rng, n: rng.poisson(400, n), 0.9, stats.poisson.ppf(0.9, 400)),
+        (lambda rng, n: rng.random(n) < 0.3, 0.75, 1),
+        (lambda rng, n: np.where(rng.random(n) < 0.02, 0.1, normal(rng, n)), 0.54, 0.1),
+    ],
+)
+def test_an_atom_comes_out_exactly(sampler, level, truth):
+    result = quantile(sampler, level, rel_tol=1e-12)
+    assert (result.value, result.low, result.high) == (truth,) * 3
+    assert (result.status, result.guaranteed) == ("met", True)
+
+
+@pytest.mark.parametrize("shift", [-1000, -1, 1, 1000])
+def test_a_bracket_that_misses_costs_only_samples(shift):
+    def misleading(rng, n):
+        return normal(rng, n) + shift * (n < 30_000)
+
+    options = {"statistic": dmc.Quantile(0.9), "abs_tol": 0.02}
+    outcome, _ = follow(normal, np.random.default_rng(0), pilots=misleading, **options)
+    assert outcome.met
+    assert abs(outcome.interval.value - stats.norm.ppf(0.9)) <= 0.02
+    options = {"statistic": dmc.Quantile(0.9), "max_samples": 50_000}
+    outcome, samples = follow(normal, np.random.default_rng(0), pilots=misleading, **options)
+    exact = scipys(samples, 0.9, 0.01)
+    assert -10 < outcome.interval.low <= exact.low < exact.high <= outcome.interval.high < 10
+
+
+@pytest.mark.slow
+def test_a_gap_ends_the_run_and_the_other_levels_meet_their_tolerance():
+    def two_pieces(rng, n):
+        x = rng.random(n)
+        return x + (x > 0.5)
+
+    with pytest.warns(dmc.Warning, match="has a gap at its 0.5 quantile") as caught:
+        result = quantile(two_pieces, [0.5, 0.9], abs_tol=0.01, alpha=0.1)
+    assert len(caught) == 1
+    assert (result.status, result.guaranteed, result.out_of_reach) == ("budget", True, True)
+    assert 0.49 < result.low[0] <= 0.5 < 1.5 <= result.high[0] < 1.51
+    assert result.high[1] - result.low[1] <= 0.02
+    assert result.n_samples < 10**7
+    assert "tolerance out of reach, guaranteed" in repr(result)
+
+
+def test_a_tolerance_of_half_the_gap_is_met():
+    result = quantile(die, 0.5, abs_tol=0.5)
+    assert (result.status, result.value) == ("met", 3.5)
+
+
+def test_a_slow_simulator_needs_a_few_hundred_runs():
+    model = dmc.from_seed(lambda seed: np.random.default_rng(seed).standard_normal())
+    result = quantile(model, 0.5, abs_tol=0.3)
+    assert result.status == "met"
+    assert result.n_samples < 600
+
+
+def test_a_tolerance_past_the_limit_is_refused_early():
+    with pytest.raises(dmc.TooManySamples, match="Check the tolerance"):
+        quantile(normal, 0.9, abs_tol=1e-9)
+    with pytest.raises(dmc.TooManySamples, match="may be 0"):
+        quantile(normal, 0.5, rel_tol=1e-4)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.99])
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        lambda rng, n: cauchy(rng, n) + rng.standard_normal(),
+        lambda rng, n: np.repeat(cauchy(rng, n // 16 + 1), 16)[:n],
+        lambda rng, n: cauchy(rng, n) + cauchy(np.random.default_rng(0), n),
+    ],
+    ids=["shared", "repeated", "partly seeded"],
+)
+def test_dependence_shows_through_heavy_tails(sampler, level):
+    with pytest.warns(dmc.Warning, match="depend on each other|same pattern"):
+        assert not quantile(sampler, level, max_samples=300_000).guaranteed
