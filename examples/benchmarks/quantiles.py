@@ -65,4 +65,4 @@ def rate(tolerance):
 if __name__ == "__main__":
     counts()
     rate(0.002 * SCALE)
-    rate(0.0005 * SCALE**2)
+    rate(0.0008 * SCALE)

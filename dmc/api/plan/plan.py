@@ -119,7 +119,11 @@ def _samples_in_time(options: Options, pilot: Pilot, goal: Goal) -> float:
 
 
 def _cost(options: Options, pilot: Pilot, scale: float, forecast: Forecast) -> Cost:
-    n_samples, status = forecast.n_samples * pilot.weight, "met" if forecast.met else "budget"
+    # The pilot has learned any density already, which the run would have to do again.
+    learning = pilot.estimate.details.get("density", {}).get("evaluations", 0)
+    n_samples = forecast.n_samples * pilot.weight + learning
+    n_samples = min(n_samples, options.goal.max_samples or n_samples)
+    status = "met" if forecast.met else "budget"
     if not options.goal.budgeted and n_samples > options.goal.limit:
         status = "refused"
     if forecast.n_samples >= UNREACHABLE:
