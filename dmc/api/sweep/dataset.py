@@ -40,12 +40,13 @@ def to_dataset(
     attributes = {
         "dmc_format": FORMAT_VERSION,
         "name": storable(name),
-        "statistic": storable(outcomes.estimand.statistic),
         "seed": str(seed),
         "assumption": " Or, in other cells: ".join(sorted(outcomes.assumptions)),
         "settings": json.dumps(settings, allow_nan=False),
         "versions": json.dumps(_versions()),
     }
+    if not outcomes.estimand.is_mean:
+        attributes["statistic"] = storable(outcomes.estimand.statistic)
     variables = {name: _variable(outcomes, name) for name in _MEANINGS}
     dataset = xarray.Dataset(variables, _coordinates(outcomes), attributes)
     names = [*map(storable, outcomes.numbers.names())]
