@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 import dmc
+from examples import asian_adaptive
 from tests.simulated import too_many
 
 NORMAL = [stats.norm()]
@@ -35,8 +36,8 @@ def learned(result):
     ("points", "method"),
     [
         ("iid", None),
-        ("sobol", None),
-        ("lattice", dmc.TwoStage(kurtosis=30)),
+        pytest.param("sobol", None, marks=pytest.mark.slow),
+        pytest.param("lattice", dmc.TwoStage(kurtosis=30), marks=pytest.mark.slow),
         ("sobol", dmc.QuasiStandardError()),
     ],
     ids=str,
@@ -52,6 +53,7 @@ def test_a_peak_takes_a_small_part_of_the_plain_evaluations(points, method):
     assert "learned a density for coordinates 0, 1, 2, 3" in str(result)
 
 
+@pytest.mark.slow
 def test_the_answer_is_long_enough_for_a_feature_that_the_density_hides():
     result = dmc.integrate(peak, cube(4), abs_tol=0.005, **ADAPT)
     plain_std = (2 * math.sqrt(math.pi) * 0.03) ** -2
@@ -70,6 +72,15 @@ def test_a_rare_event_is_rotated_onto_one_axis():
 
 
 @pytest.mark.slow
+def test_the_asian_option_gains_from_rotation_and_sobol_points():
+    f, normals = asian_adaptive.payoff, asian_adaptive.normals
+    result = dmc.integrate(f, normals, points="sobol", abs_tol=0.01, **ADAPT)
+    assert result.value == pytest.approx(12.25728, abs=0.01)  # by QMCPy, at ± 0.0002
+    assert result.guaranteed
+    assert result.n_samples < 2e6
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "domain", "exact"),
     [
@@ -85,6 +96,7 @@ def test_every_one_of_several_peaks_is_found(f, domain, exact, seed):
     assert result.guaranteed
 
 
+@pytest.mark.slow
 def test_a_spike_with_little_of_the_mass_keeps_a_map_of_its_own():
     hump = dmc.problems.Hump([1], [1e-6], [0.3], 1.5)
     result = dmc.integrate(hump.integrand, hump.domain, abs_tol=1e-3, **ADAPT)
@@ -92,6 +104,7 @@ def test_a_spike_with_little_of_the_mass_keeps_a_map_of_its_own():
     assert result.guaranteed
 
 
+@pytest.mark.slow
 def test_a_low_step_that_only_the_search_met_withdraws_the_guarantee():
     with pytest.warns(dmc.Warning) as caught:
         result = dmc.integrate(lambda x: 9.0 + (x < 4e-6), cube(1), abs_tol=1e-6, **ADAPT)
@@ -121,6 +134,7 @@ def test_intervals_cover_the_integral():
     assert too_many(sum(abs(r.value - 1) > (r.high - r.low) / 20 for r in results), 60, 0.2)
 
 
+@pytest.mark.slow
 def test_a_density_that_is_no_gain_is_dropped():
     options = {"points": "sobol", "abs_tol": 3e-5, "rng": 1}
     plain, result = (dmc.integrate(np.exp, cube(1), adapt=a, **options) for a in (False, True))
@@ -129,6 +143,7 @@ def test_a_density_that_is_no_gain_is_dropped():
     assert result.n_samples < plain.n_samples + 500_000
 
 
+@pytest.mark.slow
 def test_named_outputs_and_controls_share_one_density(client):
     def f(x):
         return {"like": peak(x, width=0.035), "a": peak(x), "b": 1e-9 * peak(x, 0.3)}
@@ -149,6 +164,7 @@ def test_a_density_does_not_undo_a_control():
     assert not learned(dmc.integrate(f, cube(1), abs_tol=1e-4, **ADAPT))["kept"]
 
 
+@pytest.mark.slow
 def test_each_cell_of_a_sweep_learns_its_own_density():
     grid = dmc.sweep(peak, {"centre": [0.3, 0.7]}, domain=cube(3), rel_tol=0.01, **ADAPT)
     assert grid.value.values == pytest.approx([1, 1], rel=0.01)
@@ -156,6 +172,7 @@ def test_each_cell_of_a_sweep_learns_its_own_density():
 
 
 @pytest.mark.filterwarnings("ignore::dmc.Warning")
+@pytest.mark.slow
 def test_a_plan_suggests_adapt_and_forecasts_it():
     options = {"domain": cube(4), "rel_tol": 1e-3, "pilot_seconds": 0.1, "rng": 1}
     assert "adapt=True" in str(dmc.plan(peak, **options))
@@ -188,6 +205,7 @@ def test_a_budget_counts_the_pilots(budget, points):
     assert result.low < 1 < result.high
 
 
+@pytest.mark.slow
 def test_a_time_budget_leaves_time_for_the_answer():
     result = dmc.integrate(peak, cube(2), max_seconds=60, rel_tol=0.01, **ADAPT)
     assert (result.status, result.guaranteed, learned(result)["kept"]) == ("met", True, True)
@@ -206,6 +224,7 @@ def test_a_checkpoint_keeps_what_was_learned(tmp_path):
         dmc.integrate(peak, cube(2), **options | {"adapt": False})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "domain", "labels"),
     [

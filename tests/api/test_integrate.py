@@ -202,6 +202,15 @@ def test_a_time_budget_is_measured_before_the_pilots_and_not_between_them():
     assert (result.status, result.guaranteed) == ("met", True)
 
 
+def test_where_the_floor_sets_the_cost_replicates_grow_to_fill_it():
+    def step(x):
+        return (x[:, 0] < 0.5) + 1e-4 * np.sqrt(x[:, 1])
+
+    result = dmc.integrate(step, UNIT * 2, points="sobol", method=LIGHT, abs_tol=1e-5, rng=1)
+    assert result.stages[-1].n_samples == pytest.approx(20 * 0.5 / 1e-5, rel=0.05)
+    assert result.std < 1e-6  # Replicates of two points would vary ten times as much.
+
+
 def test_an_exact_rule_warns_and_allows_for_rounding():
     with pytest.warns(dmc.Warning, match="agree up to rounding"):
         result = dmc.integrate(lambda x: x, [(0, 0.3)], points="lattice", abs_tol=1e-6, rng=1)

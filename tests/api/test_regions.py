@@ -34,7 +34,7 @@ KNOWN = {
 }
 
 
-@pytest.mark.parametrize("points", ["iid", "sobol"])
+@pytest.mark.parametrize("points", ["iid", pytest.param("sobol", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", KNOWN)
 def test_known_integrals(name, points):
     f, domain, exact = KNOWN[name]
@@ -84,6 +84,7 @@ def test_a_divergent_integral_with_no_budget_ends_soon():
         dmc.integrate(lambda x: 1 / x, [(1, np.inf)], abs_tol=1e-3, rng=1)
 
 
+@pytest.mark.slow
 def test_mass_beyond_the_reach_of_a_run_is_reported_and_the_remedy_finds_it():
     def f(x):
         return np.exp(-abs(x)) + np.exp(-abs(x - 1e6) / 1e4) / 1e4
@@ -113,10 +114,12 @@ def test_limits_get_the_parameters_that_they_name():
         dmc.integrate(one, [(0, 1), (0, 1), (0, lambda x, y: x + y)], **QUICK)
 
 
+@pytest.mark.slow
 def test_laws_of_several_coordinates_stand_beside_others(client, tmp_path):
     def call(**options):
         laws = [stats.dirichlet([1, 3]), stats.multivariate_t([0, 2], df=9), stats.wishart(2, 1)]
-        return dmc.integrate(lambda x: x[:, 0] * x[:, 2] * x[:, 4], [(0, 2), *laws], **options)
+        domain = [(0, 2), *laws, (0, lambda x: x[:, 0])]
+        return dmc.integrate(lambda x: x[:, 2] * x[:, 4], domain, **options)
 
     result = call(checkpoint=tmp_path / "run", **QUICK)
     assert result.value == pytest.approx(2 * 0.75 * 2, rel=0.02)
