@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dmc.reductions.binning import Binning
 from dmc.reductions.histogram import Histogram
 from dmc.reductions.kept import Bulk, as_columns, clipped
 from dmc.reductions.moments import EMPTY, Moments, moments_of
@@ -16,14 +17,19 @@ _MOST_WATCHED = 3
 
 class Binned(NamedTuple):
     moments: Moments
-    histograms: tuple[Histogram, ...] = ()  # one for each output
+    outputs: tuple[Binning, ...] = ()
     # For each mark, row by row: the moments of the amounts by which samples exceed it, if they do.
     tails: tuple[Moments, ...] = ()
 
+    def histograms(self) -> list[Histogram]:
+        return [output.histogram() for output in self.outputs]
+
     def merge(self, other: "Binned") -> "Binned":
+        if not (self.moments.n and other.moments.n):
+            return self if self.moments.n else other
         return Binned(
             self.moments.merge(other.moments),
-            tuple(map(Histogram.merge, self.histograms, other.histograms)),
+            tuple(map(Binning.merge, self.outputs, other.outputs)),
             tuple(map(Moments.merge, self.tails, other.tails)),
         )
 
@@ -39,10 +45,10 @@ class Bins(Reduction):
 
     def of(self, samples: Samples, moments: Moments) -> Binned:
         rows = np.ascontiguousarray(as_columns(samples).T)
-        histograms = tuple(map(Histogram.of, rows, self.edges))
+        outputs = tuple(map(Binning.of, rows, self.edges))
         marks = self.marks if self.with_tails else ()
         tails = (tail_of(*pair) for level in marks for pair in zip(rows, level, strict=True))
-        return Binned(moments, histograms, tuple(tails))
+        return Binned(moments, outputs, tuple(tails))
 
     def watched(self, samples: Samples) -> Samples:
         """The bulk if it is given, or else which samples pass a mark: a quantile rests on that."""
@@ -59,14 +65,14 @@ class Bins(Reduction):
     def to_record(self, value: Binned) -> Record:
         return {
             "moments": list(value.moments),
-            "histograms": [histogram.to_record() for histogram in value.histograms],
+            "histograms": [histogram.to_record() for histogram in value.histograms()],
             "tails": [*map(list, value.tails)],
         }
 
     def from_record(self, record: Record) -> Binned:
-        histograms = tuple(map(Histogram.from_record, record["histograms"]))
+        outputs = tuple(map(Binning, self.edges, map(Histogram.from_record, record["histograms"])))
         tails = tuple(Moments(*row) for row in record["tails"])
-        return Binned(Moments(*record["moments"]), histograms, tails)
+        return Binned(Moments(*record["moments"]), outputs, tails)
 
 
 def tail_of(samples: np.ndarray, mark: float) -> Moments:

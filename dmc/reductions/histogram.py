@@ -1,11 +1,8 @@
 """One output's samples as counts in bins, from which their order statistics can be bounded."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
-
-_FEW = 16  # picking out samples beats sorting them all if at most one in this many is picked
 
 
 class Histogram(NamedTuple):
@@ -27,27 +24,12 @@ class Histogram(NamedTuple):
     @classmethod
     def of(cls, samples: np.ndarray, edges: np.ndarray) -> "Histogram":
         """A bin from each edge up to the next, and one on each side."""
-        picked, n_below, n_above = _within(samples, edges[0], edges[-1])
-        if picked is samples:
-            return _by_sorting(samples, edges)
-        inside = picked < edges[-1]
-        picked, above = picked[inside], picked[~inside]
-        few = len(picked) < len(edges) // 2
-        counts, least, greatest = (_one_by_one if few else _by_sorting)(picked, edges)
-        # An edge bounds the samples beyond it, unless they are all there and so worth a look.
-        if n_below:
-            top = samples.max() if n_below == len(samples) else math.nextafter(edges[0], -math.inf)
-            counts[0], least[0], greatest[0] = n_below, samples.min(), top
-        if len(above):
-            counts[-1], least[-1], greatest[-1] = len(above), above.min(), above.max()
-        elif n_above:
-            bottom = samples.min() if n_above == len(samples) else edges[-1]
-            counts[-1], least[-1], greatest[-1] = n_above, bottom, samples.max()
-        return cls(counts, least, greatest)
-
-    @classmethod
-    def empty(cls, size: int) -> "Histogram":
-        return cls(np.zeros(size, dtype=np.int64), np.full(size, np.inf), np.full(size, -np.inf))
+        # The two infinities give the empty bins their bounds.
+        ordered = np.concatenate([np.sort(samples), [np.inf, -np.inf]])
+        cuts = np.concatenate([[0], ordered[:-2].searchsorted(edges), [len(samples)]])
+        counts = cuts[1:] - cuts[:-1]
+        least = ordered[np.where(counts, cuts[:-1], -2)]
+        return cls(counts, least, ordered[np.where(counts, cuts[1:] - 1, -1)])
 
     def merge(self, other: "Histogram") -> "Histogram":
         least = np.minimum(self.least, other.least)
@@ -63,39 +45,10 @@ class Histogram(NamedTuple):
     @classmethod
     def from_record(cls, record: list[Any]) -> "Histogram":
         size, used, *columns = record
-        whole = cls.empty(size)
+        whole = cls(np.zeros(size, dtype=np.int64), np.full(size, np.inf), np.full(size, -np.inf))
         for column, stored in zip(whole, columns, strict=True):
             column[np.asarray(used, dtype=int)] = stored
         return whole
-
-
-def _within(samples: np.ndarray, low: float, high: float) -> tuple[np.ndarray, int, int]:
-    """Samples that include all in [low, high), and how many were left out on each side."""
-    n, chosen = len(samples), samples >= low
-    n_from_low = n_chosen = int(np.count_nonzero(chosen))
-    if _FEW * n_chosen > n:
-        chosen &= samples < high
-        n_chosen = int(np.count_nonzero(chosen))
-    if _FEW * n_chosen > n:
-        return samples, 0, 0
-    return samples[chosen.nonzero()], n - n_from_low, n_from_low - n_chosen
-
-
-def _one_by_one(samples: np.ndarray, edges: np.ndarray) -> Histogram:
-    histogram, bins = Histogram.empty(len(edges) + 1), edges.searchsorted(samples, "right")
-    np.add.at(histogram.counts, bins, 1)
-    np.minimum.at(histogram.least, bins, samples)
-    np.maximum.at(histogram.greatest, bins, samples)
-    return histogram
-
-
-def _by_sorting(samples: np.ndarray, edges: np.ndarray) -> Histogram:
-    # The two infinities give the empty bins their bounds.
-    ordered = np.concatenate([np.sort(samples), [np.inf, -np.inf]])
-    cuts = np.concatenate([[0], ordered[:-2].searchsorted(edges), [len(samples)]])
-    counts = cuts[1:] - cuts[:-1]
-    least = ordered[np.where(counts, cuts[:-1], -2)]
-    return Histogram(counts, least, ordered[np.where(counts, cuts[1:] - 1, -1)])
 
 
 class Ranked:
@@ -103,7 +56,8 @@ class Ranked:
 
     def __init__(self, histogram: Histogram) -> None:
         used = histogram.counts > 0
-        self.counts, self.least, self.greatest = (column[used] for column in histogram)
+        # Adding 0 drops the sign of a zero, which may depend on the order of the merges.
+        self.counts, self.least, self.greatest = (column[used] + 0 for column in histogram)
         self._last = np.cumsum(self.counts)
         self.n = int(self._last[-1])
 
