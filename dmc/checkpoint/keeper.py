@@ -12,6 +12,7 @@ from typing import Any
 from dmc import errors
 from dmc.checkpoint import header as headers
 from dmc.checkpoint import records
+from dmc.checkpoint.found import Found
 from dmc.checkpoint.header import Header, in_words
 from dmc.checkpoint.inputs import Digests, bound_values, changed_files, named_files
 from dmc.checkpoint.options import Checkpoint
@@ -134,7 +135,7 @@ def _resume(
 ) -> None:
     """Refuse a model that has changed, or record that the user accepts it; say what is left."""
     changes = dict.fromkeys(headers.other_sampler(store.header, header))
-    found = _Found()
+    found = Found()
     for point in points:
         record, inputs = keeper.record(point), digests.of(named_files(point.parameters))
         if changed := changed_files(record["inputs"], inputs):
@@ -155,38 +156,6 @@ def _resume(
     since = f" Since it began, {in_words(request)}." * bool(request)
     # Logged, because a filter that turns warnings into errors must not end a run that can go on.
     logging.getLogger("dmc").warning(printable(f"Resuming from {store.name}: {found}.{since}"))
-
-
-class _Found:
-    """What a checkpoint holds of a run's cells."""
-
-    def __init__(self) -> None:
-        self.cells = self.finished = self.begun = self.samples = self.unfinished_stage = 0
-
-    def add(self, state: Estimate | Saved) -> None:
-        self.cells += 1
-        if isinstance(state, Estimate):
-            self.finished += 1
-            self.samples += state.n_samples
-        elif state.stages:
-            self.begun += 1
-            self.samples += records.n_stored(state)
-            last = max(state.stages, key=lambda stage: stage.size)
-            if last.threshold is None and state.seconds:
-                self.unfinished_stage += last.size - records.n_stored(Saved([last]))
-
-    def __str__(self) -> str:
-        stored = f"{self.samples:,} samples are stored"
-        if self.cells > 1:
-            left = f"{self.cells - self.finished:,} are left, of which {self.begun:,} are begun"
-            return f"{stored}; {self.finished:,} of {self.cells:,} cells are finished, and {left}"
-        if self.finished:
-            return (
-                f"the run is finished, with {self.samples:,} samples, and nothing is left to draw"
-            )
-        if self.unfinished_stage:
-            return f"{stored}, and {self.unfinished_stage:,} are left of the stage in progress"
-        return f"{stored}, and what is left is drawn now"
 
 
 @contextlib.contextmanager

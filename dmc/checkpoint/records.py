@@ -7,7 +7,7 @@ docs/formats.md describes it.
 from typing import Any
 
 from dmc.engine.job import Job
-from dmc.engine.saved import ANY_SETTINGS, FIRST_CHECK_NUMBER, Saved, SavedStage
+from dmc.engine.saved import ANY_SETTINGS, Saved, SavedStage
 from dmc.reductions.reduction import Record
 from dmc.result import Estimate, Stage
 from dmc.rules.requests import Allowance
@@ -49,16 +49,6 @@ def restored(record: Record, request: str, job: Job) -> Estimate | Saved:
         [Allowance(*row) for row in state.get("allowances", ())],
         state.get("seconds", 0.0),
     )
-
-
-def n_stored(saved: Saved) -> int:
-    """About how many samples are stored: of each stage, as many as its largest version has."""
-    largest: dict[tuple[int, str], int] = {}
-    for stage in (stage for stage in saved.stages if stage.number < FIRST_CHECK_NUMBER):
-        by_first = {first: node["n"] for (first, _), node in sorted(stage.nodes.items())}
-        key = stage.number, stage.settings
-        largest[key] = max(largest.get(key, 0), sum(by_first.values()))
-    return sum(largest.values())
 
 
 def from_version_1(record: Record, request: str) -> Record:

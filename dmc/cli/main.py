@@ -1,7 +1,10 @@
 """The `dmc` command: its subcommands, and what becomes of their errors."""
 
+import functools
 import importlib
 import signal
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -25,7 +28,8 @@ class _Commands(click.Group):
         return getattr(importlib.import_module(f"dmc.cli.{cmd_name}"), cmd_name)
 
     def main(self, *args: Any, **options: Any) -> Any:
-        with streams.guarded():
+        with streams.guarded(), warnings.catch_warnings():
+            warnings.showwarning = functools.partial(_show_warning, warnings.showwarning)
             return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -42,6 +46,14 @@ class _Commands(click.Group):
             # Code on the way here may have raised an interruption of its own, without the signal.
             number = arrived[0] if arrived else getattr(stop, "signal", signal.SIGINT)
             ctx.exit(exits.SIGNALLED + number)
+
+
+def _show_warning(usual: Callable[..., None], message: Any, category: type, *more: Any) -> None:
+    """The file and the line of one of dmc's warnings mean nothing to a user of the command."""
+    if issubclass(category, errors.Warning):
+        exits.say_warnings([str(message)])
+    else:
+        usual(message, category, *more)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -17,6 +17,7 @@ from dmc.engine.watchdog import Watchdog
 from dmc.errors import ClusterError, Error
 from dmc.result import Estimate
 from dmc.rules.protocol import OverLimit
+from dmc.rules.requests import Role
 
 _LEAST_ACTIVE_CELLS = 1024  # enough to share tasks; more would only hold memory
 _TICK_SECONDS = 0.2
@@ -123,7 +124,7 @@ class Coordinator:
             if isinstance(result, Error):
                 self._end(cell, result)
                 continue
-            if self._keeper:
+            if self._keeper and stage.draw.role is not Role.CHECK:
                 self._keeper.note(cell.point, cell.saved, None)
             self._step(cell, cell.absorb, stage, piece, result)
 

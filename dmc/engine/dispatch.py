@@ -13,6 +13,7 @@ from dmc.sampling.task import Drawn, Piece
 
 _MOST_TASKS = 32  # in one message, so that workers begin while the rest are cut
 _MOST_PIECES = 256  # in one task, which bounds the size of its message
+_PARTS_OF_A_SUSPECT = 32
 
 Pieces = list[tuple[OpenStage, Piece]]
 
@@ -53,7 +54,11 @@ class Dispatcher:
                 if not was_on_trial:
                     self._suspects.extend(pieces)
                     continue
-                results = [_kills_workers(pieces[0][0], results)]
+                [(stage, piece)] = pieces
+                if len(piece.blocks) > 1:  # Rare crashes at random end any piece that is long.
+                    self._suspects.extendleft((stage, part) for part in reversed(_split(piece)))
+                    continue
+                results = [_kills_workers(stage, results)]
             for (stage, piece), result in zip(pieces, results, strict=True):
                 if isinstance(result, Drawn) and stage.draw.role is not Role.CHECK:
                     self.cost.add(result, stage.draw.weight)
@@ -92,11 +97,16 @@ class Dispatcher:
         return Task(number, [piece for _, piece in pieces], seconds if is_timed else None)
 
 
+def _split(piece: Piece) -> list[Piece]:
+    blocks, step = piece.blocks, -(-len(piece.blocks) // _PARTS_OF_A_SUSPECT)
+    return [piece._replace(blocks=blocks[i : i + step]) for i in range(0, len(blocks), step)]
+
+
 def _kills_workers(stage: OpenStage, deaths: ClusterError) -> ClusterError:
     when = "in some of its calls" if stage.cost.n_drawn else "every time that it starts to draw"
     cause = (
-        f"The sampler kills its worker {when}: the same blocks ended one worker after another, "
-        "also when they ran alone, and leaving them out would bias the result. Look for a crash in "
+        f"The sampler kills its worker {when}: the same block ended one worker after another, "
+        "also when it ran alone, and leaving it out would bias the result. Look for a crash in "
         "compiled code or a call to exit; if it runs out of memory, pass a smaller batch_size."
     )
     return ClusterError(f"{cause} {deaths}", cause=f"{cause} {deaths.cause}")
