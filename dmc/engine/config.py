@@ -1,6 +1,7 @@
 """The engine's settings, which live in Dask's configuration under `dmc.`."""
 
 import math
+import pkgutil
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -21,8 +22,10 @@ def n_threads() -> int:
 
 
 def executor() -> Callable[..., Any] | None:
-    """`dmc.executor`: makes an `Executor` from a source, to stand in for the threads."""
-    return _get("executor", None)
+    """`dmc.executor`: makes an `Executor` from a source, in place of threads; or its dotted
+    name."""
+    make = _get("executor", None)
+    return pkgutil.resolve_name(make) if isinstance(make, str) else make
 
 
 def task_seconds() -> float:

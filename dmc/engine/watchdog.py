@@ -160,7 +160,10 @@ class Watchdog:
         all_held = len(holdups) == len(asked) and all(h.seconds > patience / 2 for h in holdups)
         if not (all_held or self.stall):
             return None
-        return longest._replace(seconds=self._quiet)
+        # One that is inside the sampler tells more than one that waits for it.
+        inside = (each for each in holdups if each.stack and each.seconds > patience / 2)
+        shown = longest if longest.stack else next(inside, longest)
+        return shown._replace(seconds=self._quiet)
 
     def _is_wanted(self, attempt: _Attempt) -> bool:
         return attempt.task.number in self._unfinished

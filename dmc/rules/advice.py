@@ -74,9 +74,11 @@ def for_dear_bound(method: Method, goal: Goal, moments: Moments) -> str | None:
     now, then = (forecast(each, free, moments).n_samples for each in (method, cheaper))
     if not 2 * then <= now < UNREACHABLE:
         return None
+    # A handful of samples cannot show a high kurtosis, so theirs would only mislead.
+    shown = f" The first {moments.n:,} have a kurtosis of {seen:.2g}." * (moments.n >= 30)
     return (
         f"The kurtosis bound of {bound:g}, not the tolerance, sets the cost of about "
-        f"{format_count(now)} samples. The first {moments.n:,} have a kurtosis of {seen:.2g}. If "
+        f"{format_count(now)} samples.{shown} If you know that "
         f"no rare, large values are to come, method=dmc.{cheaper} takes about "
         f"{format_count(then)}, {now / then:.0f} times fewer."
     )

@@ -12,6 +12,8 @@ from dmc.errors import SampleError
 # The keys, and the values in the same order: a column each for a batch, a number each for a sample.
 Labelled = tuple[Sequence[Any], Any]
 
+_TELLING = 8  # Fewer samples may have picked the same rows by chance.
+
 
 def labelled_batch(returned: Any) -> Labelled | None:
     """The keys and columns of a whole batch, or None if it has no names."""
@@ -32,6 +34,19 @@ def labelled_sample(sample: Any) -> Labelled | None:
         is_named = all(isinstance(key, str | tuple) for key in keys)
         return (keys, sample.tolist()) if is_named else None
     return None
+
+
+def refuse_shuffled_labels(samples: Sequence[Any]) -> None:
+    """Series with numbers for labels go by position, which is wrong if only their order varies."""
+    if len(samples) < _TELLING or not all(map(_is_series, samples)):
+        return
+    orders = {tuple(sample.index.tolist()) for sample in samples}
+    if len(orders) > 1 and len(set(map(frozenset, orders))) == 1:
+        raise SampleError(
+            "Each sample is a Series with the same labels in another order, as value_counts() "
+            "gives. Return series.to_dict(), so that the labels name the outputs; or "
+            "series.to_numpy(), if it is the positions that count."
+        )
 
 
 def array_behind(columns: Sequence[np.ndarray]) -> np.ndarray | None:

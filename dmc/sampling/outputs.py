@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SampleError
-from dmc.sampling.labels import Labelled, array_behind, labelled_batch, labelled_sample
+from dmc.sampling.labels import (
+    Labelled,
+    array_behind,
+    labelled_batch,
+    labelled_sample,
+    refuse_shuffled_labels,
+)
 from dmc.sampling.shapes import check_width
 from dmc.values import Samples
 
@@ -87,6 +93,7 @@ def _from_samples(samples: Sequence[Any], expected: Names | None) -> tuple[Sampl
     labelled = [labelled_sample(sample) for sample in samples]
     first = next(filter(None, labelled), None)
     if first is None:
+        refuse_shuffled_labels(samples)
         return None
     keys, names = first[0], _as_names(first[0])
     rows = [

@@ -40,4 +40,6 @@ def samplers_stack(frames: Iterable[traceback.FrameSummary]) -> str:
     """The part of a thread's stack that dmc called, written as in a traceback."""
     called = itertools.dropwhile(lambda frame: not frame.filename.startswith(_PACKAGE), frames)
     users = [frame for frame in called if not frame.filename.startswith(_PACKAGE)]
+    if all(frame.filename == threading.__file__ for frame in users):
+        return ""  # It is only waiting for its turn at a global generator.
     return "".join(traceback.format_list(users[-_MOST_FRAMES:])).rstrip()

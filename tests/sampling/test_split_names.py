@@ -166,3 +166,10 @@ def test_checks_name_the_output():
 def test_a_table_whose_labels_repeat_goes_by_position():
     samples, names = split_names(pd.DataFrame(np.eye(2), columns=["a", "a"]), None)
     assert (np.asarray(samples).tolist(), names) == ([[1, 0], [0, 1]], ())
+
+
+def test_series_whose_number_labels_only_change_order_are_refused():
+    counts = [pd.Series(draws).value_counts() for draws in [[1, 1, 2], [1, 2, 2]] * 4]
+    with pytest.raises(SampleError, match="to_dict"):
+        split_names(counts, None)
+    assert split_names([series.to_dict() for series in counts], None)[1] == ("1", "2")
