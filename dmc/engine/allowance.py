@@ -1,13 +1,13 @@
 """What a cell may still draw: a time budget becomes a number of samples before they are drawn."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from dmc.engine.pacing import CALL_SECONDS
 from dmc.rules.history import History, Past
 from dmc.rules.protocol import Goal
-from dmc.rules.requests import Allowance, AskBudget
+from dmc.rules.requests import Allowance, AskBudget, Draw
 from dmc.sampling.schedule import SMALL_STAGE_BLOCKS
 from dmc.theory.search import UNREACHABLE
 
@@ -44,9 +44,9 @@ def allowance(
     history: History,
     request: AskBudget,
     budget: TimeBudget | None,
-    batch_of: Callable[[Hashable], int],
+    batch_of: Callable[[Draw], int],
 ) -> Allowance:
-    """`batch_of` gives the most evaluations in one call for a series."""
+    """`batch_of` gives the most evaluations in one call of a stage."""
     most = goal.max_samples
     left = UNREACHABLE if most is None else max(most - history.n_samples, 0)
     if budget is None or not left:
@@ -57,7 +57,7 @@ def allowance(
     work = {series: [s for s in timed if s.draw.series == series] for series in request.shares}
     if not all(work.values()):
         return Allowance(0, timing=min(2, left))
-    speeds = {series: _Speed(stages, batch_of(series)) for series, stages in work.items()}
+    speeds = {series: _Speed(stages, batch_of(stages[-1].draw)) for series, stages in work.items()}
     fixed = sum(speed.call_seconds for speed in speeds.values())
     fewest = min(math.ceil(budget.threads_a_cell), SMALL_STAGE_BLOCKS)
     blocks = max(int(_CALLS_SHARE * seconds / max(fixed, 1e-9)) // fewest, 1) * fewest

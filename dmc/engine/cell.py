@@ -1,7 +1,7 @@
 """One rule in progress: its requests become stages, and their results become its answers."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -146,8 +146,7 @@ class Cell:
         self.stages = stages
 
     def _spec(self, draw: Draw) -> StageSpec:
-        job, batch = self.job, self._batch(draw.series, draw.tuning)
-        batch = min(batch, draw.batch or batch)
+        job, batch = self.job, self._batch(draw)
         checking = draw.role is Role.CHECK
         spec = StageSpec(
             draw=draw,
@@ -166,9 +165,10 @@ class Cell:
         )
         return spec._replace(keeps_blocks=self._keeps_blocks(spec)) if self._keeps else spec
 
-    def _batch(self, series: Hashable, tuning: Mapping[str, Any] = {}) -> int:
-        width = max(self._widths.get(series) or 1, self.job.source.width(tuning))
-        return self.job.batch_size or self.job.source.batch_size or batch_rows(width)
+    def _batch(self, draw: Draw) -> int:
+        width = max(self._widths.get(draw.series) or 1, self.job.source.width(draw.tuning))
+        usual = self.job.batch_size or self.job.source.batch_size or batch_rows(width)
+        return min(usual, draw.batch or usual)
 
     def _next_number(self, role: Role) -> int:
         """Answers are odd and the others even, so that under common random numbers cells share

@@ -170,6 +170,6 @@ def test_a_table_whose_labels_repeat_goes_by_position():
 
 def test_series_whose_number_labels_only_change_order_are_refused():
     counts = [pd.Series(draws).value_counts() for draws in [[1, 1, 2], [1, 2, 2]] * 4]
-    with pytest.raises(SampleError, match="to_dict"):
+    with pytest.raises(dmc.SampleError, match="to_dict"):
         split_names(counts, None)
     assert split_names([series.to_dict() for series in counts], None)[1] == ("1", "2")
