@@ -35,6 +35,8 @@ def outcome_of(goal: Goal, ladder: Ladder, interval: Interval | None, met: bool)
         *_large_bias(goal, seen, tails, interval),
     )
     details = {"levels": _figures(ladder, seen, history, tails)}
+    if doubt := _values_for_corrections(goal, seen):  # The warnings would blame something else.
+        return Outcome(interval, met, seen.overall(), (doubt,), details=details)
     return Outcome(interval, met, seen.overall(), warnings=warnings, details=details)
 
 
@@ -74,6 +76,24 @@ def _what_is_left(finest: int, tails: list[Tail]) -> str:
     hidden = "" if any(tail.is_clear for tail in tails) else "; it is lost in the sampling error"
     by_output = " by output" * (len(tails) > 1)
     return f"{start}: about {shown}{by_output} (estimated, not proved{hidden})."
+
+
+def _values_for_corrections(goal: Goal, seen: Seen) -> str | None:
+    """A finest level whose mean is about the size of level 0's, and no smaller than the one below,
+    is the approximation itself and not a correction to it."""
+    means = seen.table("mean")
+    if len(means) < 2 or min(seen.sizes) < _TELLING:
+        return None
+    is_clear = abs(means[-1]) > 6 * seen.errors[-1]
+    like_below = abs(means[-1] - means[-2]) < (1 - _SUSPECT_RATIO) * abs(means[-2])
+    if not (alike := is_clear & like_below & (abs(means[-1]) > abs(means[0]) / 2)).any():
+        return None
+    return (
+        f"The means{_outputs(goal, seen, alike)} hardly fall with the level: level "
+        f"{len(means) - 1} adds {means[-1, np.argmax(alike)]:.3g}, about as much as level 0. Their "
+        "sum is then no level's mean, so the interval is not guaranteed. Above level 0, return the "
+        "fine value minus the coarse one."
+    )
 
 
 def _constant_levels(goal: Goal, seen: Seen) -> Iterator[str]:

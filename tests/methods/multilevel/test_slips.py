@@ -165,3 +165,12 @@ def test_a_budget_that_cannot_try_each_level_is_refused():
 def test_a_relative_tolerance_on_a_mean_of_zero_is_refused():
     with pytest.raises(dmc.TooManySamples, match="may be 0"):
         run(lambda rng, n, level: rng.normal(0, 2.0**-level, n), abs_tol=0, rel_tol=1e-4)
+
+
+@pytest.mark.parametrize("finest", [1, 3])
+def test_values_in_place_of_corrections_are_doubted(finest):
+    def values(rng, n, level):
+        return 10 + 0.5**level + rng.standard_normal(n)
+
+    with pytest.warns(dmc.Warning, match="fine value minus the coarse one"):
+        assert not run(values, dmc.Multilevel(finest), abs_tol=0.1).guaranteed
