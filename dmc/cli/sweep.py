@@ -53,7 +53,7 @@ def sweep(
     common_random_numbers: bool,
     **reading: str | None,
 ) -> None:
-    """Estimate the mean at every cell of a grid or a table of parameters.
+    """Estimate the mean, or a --statistic, at every cell of a grid or a table.
 
     TARGET is as for `dmc run`, and gets each cell's parameters as keywords. --max-samples is for
     each cell, --max-seconds for the whole sweep. If some cells fail, the others are still written

@@ -24,6 +24,7 @@ from dmc.theory.tolerance import Interval
 from dmc.values import plain
 
 _MOST_LEVELS = 1000
+_LEAST_ADVISED_BOUND = 10
 
 
 class Statistic(ABC):
@@ -97,10 +98,24 @@ class StatisticRounds(Method):
         warnings += survey.cautions()
 
         def forecaster(asked: Goal) -> Forecast:
-            return forecast(self._survey(asked, survey.stages), asked)
+            cost = forecast(self._survey(asked, survey.stages), asked)
+            return cost._replace(notes=self._if_bound_is_dear(asked, survey, cost))
 
         band = survey.shaped(survey.band())
         return Outcome(band, True, survey.pooled, tuple(doubts), tuple(warnings)), forecaster
+
+    def _if_bound_is_dear(self, goal: Goal, survey: Survey, cost: Forecast) -> tuple[str, ...]:
+        """What a lower kurtosis bound would save, if that is half the samples or more."""
+        if not (cost.met and (seen := survey.kurtosis_seen())):
+            return ()
+        lower = float(f"{max(3 * seen, _LEAST_ADVISED_BOUND):.1g}")
+        then = forecast(replace(self, kurtosis=lower)._survey(goal, survey.stages), goal).n_samples
+        note = (
+            f"The kurtosis bound, not the tolerance, sets the cost. The first {survey.n:,} samples "
+            f"have a kurtosis of {seen:.3g}. If no rare, large values are to come, "
+            f"method=dmc.Rounds(kurtosis={lower:g}) takes about {then:,} samples."
+        )
+        return (note,) * (2 * then <= cost.n_samples)
 
     def _survey(self, goal: Goal, stages: Sequence[Past]) -> Survey:
         return self.statistic.survey(goal, self.kurtosis, _own(stages))

@@ -114,6 +114,16 @@ def test_a_plan_foretells_the_cost(statistic):
     assert 0.4 < plan.n_samples / dmc.estimate(smooth, **options).n_samples < 2.5
 
 
+@pytest.mark.parametrize("statistic", [dmc.Shortfall(0.5), EACH[2]], ids=str)
+def test_a_plan_names_a_cheaper_kurtosis_bound_that_works(statistic):
+    options = {"statistic": statistic, "rel_tol": 0.3, "rng": 1}
+    plan = dmc.plan(smooth, pilot_seconds=0.1, **options)
+    bound = float(re.search(r"Rounds\(kurtosis=(\d+)\)", plan.notes[0])[1])
+    result = dmc.estimate(smooth, method=dmc.Rounds(kurtosis=bound), **options)
+    assert result.guaranteed
+    assert result.n_samples < 0.6 * plan.n_samples
+
+
 def test_a_sweep_has_the_levels_as_a_coordinate(tmp_path):
     grid = {"by": [0, 10]}
     result = dmc.sweep(shifted, grid, statistic=dmc.Shortfall(LEVELS), abs_tol=0.1, rng=1)

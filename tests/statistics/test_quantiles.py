@@ -1,5 +1,7 @@
 """Quantiles hold for any law."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -91,6 +93,25 @@ def test_a_gap_ends_the_run_and_the_other_levels_meet_their_tolerance():
     assert result.high[1] - result.low[1] <= 0.02
     assert result.n_samples < 10**7
     assert "tolerance out of reach, guaranteed" in repr(result)
+
+
+def test_a_gap_is_found_in_counts_too():
+    with pytest.warns(dmc.Warning, match="between 3 and 4"):
+        result = quantile(die, 0.5, abs_tol=0.1, alpha=0.2)
+    assert (result.low, result.high, result.guaranteed) == (3, 4, True)
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_samples():
+    def peak(samples):
+        tracemalloc.start()
+        quantile(normal, [0.5, 0.99], max_samples=samples)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    smaller_run = peak(1e7)
+    assert peak(6e7) < smaller_run + 2e7  # the further samples alone take 4e8 bytes
 
 
 def test_a_tolerance_of_half_the_gap_is_met():

@@ -66,7 +66,7 @@ class QuantileSurvey(OrderedSurvey):
         law, reach = self._law, normal_quantile(risk) * self.error(size) + 1 / size
         # A width is about as uncertain as the number of samples that it spans.
         error = np.sqrt(0.5 / (self._window(n) * n) + (luck > 0) * 0.5 / (reach * size))
-        if luck > 0:  # when the samples are so few, a second round now and then is the cheaper evil
+        if luck > 0:  # With few samples, a second round now and then costs less than caution.
             error = error / (1 + 2 * error)
         blur = 0.0 if size <= self.most_kept else 10 / edges_each(law.slope.size) * self.error(n)
         smooth = law.slope * (reach + blur * (luck > 0)) * (1 + abs(luck) * error) ** np.sign(luck)

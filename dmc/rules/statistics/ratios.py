@@ -108,6 +108,10 @@ class RatioSurvey(Survey):
             "and no tolerance."
         )
 
+    def kurtosis_seen(self) -> float | None:
+        seen = max(self._residuals.kurtosis.max(), self.pooled.kurtosis.max())
+        return float(seen) if self._residuals.spread.all() else None
+
     def review(self, stages: Sequence[Past]) -> tuple[list[str], list[str], list[str]]:
         outputs = reduce(Moments.merge, (stage.moments for stage in stages))
         residuals, limit = self._pooled_residuals(stages), self._bound * (1 + 1e-9)

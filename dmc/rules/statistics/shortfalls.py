@@ -76,6 +76,9 @@ class ShortfallSurvey(OrderedSurvey):
         blur = 2 * ROUNDING * value * (excess.mean > 0)
         return half_width * scale + blur, value - luck * error * excess.std * scale
 
+    def kurtosis_seen(self) -> float | None:
+        return float(self._excess.kurtosis.max()) if self._excess.spread.all() else None
+
     def review(self, stages: Sequence[Past]) -> tuple[list[str], list[str], list[str]]:
         excess = pooled_excess(stages, self.marks)
         above, nothing = excess.kurtosis > self._bounds * (1 + 1e-9), excess.mean == 0

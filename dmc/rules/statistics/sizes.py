@@ -11,6 +11,7 @@ from dmc.rules.statistics.survey import Survey
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.values import every
 
+# Up to so many samples, a pilot is always drawn if the round is this many times larger.
 _CHEAP, _FAR = 1 << 20, 32
 _TELLING = 1000  # fewer samples may not show that a law has atoms, which make any tolerance cheap
 

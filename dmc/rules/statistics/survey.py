@@ -67,6 +67,10 @@ class Survey(ABC):
         """Whether a round of this size needs no pilot."""
         return False
 
+    def kurtosis_seen(self) -> float | None:
+        """The largest sample kurtosis of those that the statistic's assumption bounds, if any."""
+        return None
+
     def next_pilot(self, n: int) -> int:
         return 3 * n
 
