@@ -77,13 +77,14 @@ def write_plot(dataset: "xarray.Dataset", path: Path) -> None:
     cells = dataset["status"]
     if QUANTILE in dataset.dims and QUANTILE not in cells.dims and cells.squeeze().ndim > 1:
         parts = [dataset.isel({QUANTILE: i}) for i in range(dataset.sizes[QUANTILE])]
-    panels = [(part, i) for i in range(dataset.sizes.get(OUTPUT, 1)) for part in parts]
+    outputs = [{OUTPUT: i} for i in range(dataset.sizes.get(OUTPUT, 0))] or [{}]
+    panels = [part.isel(output) for output in outputs for part in parts]
     n_panels = min(len(panels), _MOST_PANELS)
     across = math.ceil(math.sqrt(n_panels))
     down = math.ceil(n_panels / across)
     figure = Figure((6.4 * across, 4.4 * down), layout="constrained")
-    for place, (part, output) in enumerate(panels[:n_panels], 1):
-        plot(part, output=output, ax=figure.add_subplot(down, across, place))
+    for place, panel in enumerate(panels[:n_panels], 1):
+        plot(panel, output=None, ax=figure.add_subplot(down, across, place))
     with replacing(path) as partial:
         figure.savefig(partial, format=path.suffix[1:].lower(), dpi=120)
 

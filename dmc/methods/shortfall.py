@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dmc import settings
 from dmc.errors import SettingError
-from dmc.methods.statistic import Statistic, checked_levels, with_levels
+from dmc.methods.statistic import AtLevels
 from dmc.rules.history import Past
-from dmc.rules.protocol import Estimand, Goal
+from dmc.rules.protocol import Goal
 from dmc.rules.statistics.shortfalls import ShortfallSurvey
 
 _BOUND_TIMES_TAIL = 100
 
 
 @dataclass(frozen=True)
-class Shortfall(Statistic):
+class Shortfall(AtLevels):
     """The mean of the largest 1 − level of a law: its conditional value at risk.
 
     It assumes a kurtosis of at most 100/(1 − level) for the excess over a threshold near the
@@ -26,18 +25,8 @@ class Shortfall(Statistic):
     Parameters
     ----------
     level
-        A fraction between 0 and 1, such as 0.975. A list of them is guaranteed jointly, and gives
-        the result a first axis.
+        A fraction such as 0.975, or a list of them, as for `Quantile`.
     """
-
-    level: Any
-
-    def __post_init__(self) -> None:
-        settings.store(self, level=checked_levels(self.level))
-
-    @property
-    def estimand(self) -> Estimand:
-        return Estimand("shortfall", self.level)
 
     def check(self, kurtosis: float | None) -> None:
         level = max(float(np.max(self.level)), 0.5)
@@ -62,6 +51,3 @@ class Shortfall(Statistic):
 
     def _bounds(self, kurtosis: float | None) -> Any:
         return kurtosis or _BOUND_TIMES_TAIL / (1 - np.array(self.level))
-
-    def __str__(self) -> str:
-        return with_levels("Shortfall", self.level)

@@ -130,7 +130,28 @@ def _own(stages: Sequence[Past]) -> list[Past]:
     return [stage for stage in stages if stage.draw.estimates and stage.draw.reduce is not MOMENTS]
 
 
-def checked_levels(given: Any) -> float | tuple[float, ...]:
+@dataclass(frozen=True)
+class AtLevels(Statistic):
+    """A statistic that has a level, or a list of them."""
+
+    level: Any
+
+    def __post_init__(self) -> None:
+        settings.store(self, level=_checked_levels(self.level))
+
+    @property
+    def estimand(self) -> Estimand:
+        return Estimand(type(self).__name__.lower(), self.level)
+
+    def __str__(self) -> str:
+        if not isinstance(self.level, tuple):
+            return f"{type(self).__name__}({self.level})"
+        shown = [f"{level:.12g}" for level in self.level]
+        shown = shown if len(shown) < 8 else [*shown[:2], "…", shown[-1]]
+        return f"{type(self).__name__}([{', '.join(shown)}])"
+
+
+def _checked_levels(given: Any) -> float | tuple[float, ...]:
     """One level as a float, or several as a tuple."""
     values = np.asarray(given, dtype=object)
     if values.ndim > 1 or not 0 < values.size <= _MOST_LEVELS:
@@ -146,11 +167,3 @@ def _checked_level(given: Any) -> float:
     example = level if 1 < level < 100 else 95
     hint = f"It is a fraction: {example / 100:.12g} for {example:.12g} %."
     return settings.real("level", given, above=0, below=1, hint=hint)
-
-
-def with_levels(name: str, levels: Any) -> str:
-    """How a statistic with these levels is written, with the middle of a long list left out."""
-    if not isinstance(levels, tuple):
-        return f"{name}({levels})"
-    shown = [f"{level:.12g}" for level in levels]
-    return f"{name}([{', '.join(shown if len(shown) < 8 else [*shown[:2], '…', shown[-1]])}])"

@@ -7,12 +7,11 @@ import numpy as np
 
 from dmc.reductions.binning import Binning
 from dmc.reductions.histogram import Histogram
-from dmc.reductions.kept import Bulk, as_columns, clipped
+from dmc.reductions.kept import as_columns
 from dmc.reductions.moments import EMPTY, Moments, moments_of
 from dmc.reductions.reduction import Record, Reduction
+from dmc.reductions.watch import Watch
 from dmc.values import Samples
-
-_MOST_WATCHED = 3
 
 
 class Binned(NamedTuple):
@@ -39,7 +38,7 @@ class Bins(Reduction):
     edges: tuple[np.ndarray, ...]  # for each output, ascending
     marks: np.ndarray  # values near the quantiles: a row for each level, a column for each output
     with_tails: bool = False
-    bulk: Bulk | None = None
+    watch: Watch | None = None
 
     kind = Binned
 
@@ -50,17 +49,8 @@ class Bins(Reduction):
         tails = (tail_of(*pair) for level in marks for pair in zip(rows, level, strict=True))
         return Binned(moments, outputs, tuple(tails))
 
-    def watched(self, samples: Samples) -> Samples:
-        """The bulk if it is given, or else which samples pass a mark: a quantile rests on that."""
-        if self.bulk:
-            return clipped(samples, self.bulk)
-        if self.marks.size == 1:
-            return samples > self.marks[0, 0]
-        levels = len(self.marks)
-        chosen = np.linspace(0, levels - 1, min(levels, _MOST_WATCHED)).astype(int)
-        marks = np.sort(self.marks, axis=0)[chosen].T
-        passed = as_columns(samples).T[:, None, :] > marks[:, :, None]
-        return passed.reshape(-1, len(samples)).T
+    def watched(self, samples: Samples) -> Samples | None:
+        return self.watch(samples) if self.watch else None
 
     def to_record(self, value: Binned) -> Record:
         return {

@@ -7,12 +7,10 @@ import numpy as np
 
 from dmc.reductions.moments import Moments
 from dmc.reductions.reduction import Reduction
+from dmc.reductions.watch import Watch
 from dmc.values import Samples
 
 _MOST_NUMBERS, _LEAST_ROWS = 1 << 14, 256
-
-# For each output, the ends of the bulk of its law.
-Bulk = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 def most_kept(outputs: int) -> int:
@@ -23,11 +21,6 @@ def most_kept(outputs: int) -> int:
 def as_columns(samples: Samples) -> np.ndarray:
     """Doubles with a column for each output, so that comparisons with edges are exact."""
     return np.asarray(samples, dtype=float).reshape(len(samples), -1)
-
-
-def clipped(samples: Samples, bulk: Bulk) -> Samples:
-    """Samples whose variance shows dependence, even if that of the law itself is infinite."""
-    return np.clip(as_columns(samples), *map(np.array, bulk)).reshape(samples.shape)
 
 
 class Sample(NamedTuple):
@@ -43,7 +36,7 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Kept(Reduction):
-    bulk: Bulk | None = None
+    watch: Watch | None = None
 
     kind = Sample
 
@@ -52,4 +45,4 @@ class Kept(Reduction):
         return Sample(moments, as_columns(samples).copy())
 
     def watched(self, samples: Samples) -> Samples | None:
-        return clipped(samples, self.bulk) if self.bulk else None
+        return self.watch(samples) if self.watch else None

@@ -26,6 +26,11 @@ def entry_labels(outputs: Sequence[str | int], levels: Levels) -> list[str]:
 def position_of(output: str | int, outputs: tuple[str, ...] | tuple[int, ...]) -> int:
     if isinstance(output, str) and output in outputs:
         return outputs.index(output)
+    if str(output) in outputs and outputs.index(str(output)) != output:
+        raise UnknownOutput(
+            f"{output} could be an output's name or its position. Write {str(output)!r} for the "
+            "name, and choose the other outputs by their names too."
+        )
     if isinstance(output, numbers.Integral) and -len(outputs) <= int(output) < len(outputs):
         return int(output) % len(outputs)
     shown = ", ".join(map(repr, outputs[:MOST_SHOWN])) + ", …" * (len(outputs) > MOST_SHOWN)

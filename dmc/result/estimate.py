@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmc.level_figures import with_levels_of
 from dmc.result import tables, text
 from dmc.result.entries import Levels, position_of
+from dmc.result.level_figures import with_levels_of
 from dmc.values import Values, plain
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmc.formatting import format_confidence, format_interval, format_seconds, html_table, printable
-from dmc.level_figures import level_lines
 from dmc.result.entries import MOST_SHOWN, entry_labels
+from dmc.result.level_figures import level_lines
 
 if TYPE_CHECKING:
     from dmc.result.estimate import Estimate

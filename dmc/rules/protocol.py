@@ -99,6 +99,7 @@ class Method(ABC):
     plannable: ClassVar[bool] = True  # whether a pilot's moments are enough to forecast the cost
     # Whether the method learns the spread from the samples, and so is misled by identical ones.
     trusts_spread: ClassVar[bool] = True
+    draws_at_random: ClassVar[bool] = True  # False if the samples follow a pattern on purpose
 
     @abstractmethod
     def rule(self, goal: Goal) -> Rule: ...
@@ -124,10 +125,6 @@ class Method(ABC):
         `sizes` gives ever larger numbers of samples to draw, until the pilot's time is used.
         """
         return None
-
-    def assumes_independence(self, moments: Moments) -> bool:
-        """Whether the assumption makes samples with these moments independent."""
-        return True
 
     def kurtosis_bound(self, goal: Goal) -> float | None:
         """The bound that the method assumes, which its keyword `kurtosis` sets."""

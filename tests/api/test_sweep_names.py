@@ -66,6 +66,16 @@ def test_an_estimate_has_the_same_coordinates():
     assert result.to_xarray()["high"].sel(output_name="wait") == result["wait"].high
 
 
+def test_a_number_that_is_a_name_at_another_position_is_refused():
+    def numbered(rng, n):
+        return {key: key + rng.random(n) for key in (1, 2, 3)}
+
+    result = dmc.estimate(numbered, abs_tol=0.05, **QUICK)
+    with pytest.raises(dmc.Error, match="Write '1' for the name"):
+        result[1]
+    assert result["1"].value == result[0].value == pytest.approx(1.5, abs=0.05)
+
+
 def test_tolerances_are_recorded_by_name():
     result = dmc.sweep(shop, {"day": [1, 2]}, abs_tol={"wait": 0.05, "late": 0.1}, **QUICK)
     settings = json.loads(result.attrs["settings"])

@@ -14,6 +14,10 @@ def quantile(sampler, level, **options):
     return dmc.estimate(sampler, statistic=dmc.Quantile(level), rng=1, **options)
 
 
+def default(rng, n):
+    return 100.0 * (rng.random(n) < 0.01)
+
+
 def scipys(samples, level, alpha):
     return stats.quantile_test(samples, p=level).confidence_interval(1 - alpha)
 
@@ -95,10 +99,27 @@ def test_a_gap_ends_the_run_and_the_other_levels_meet_their_tolerance():
     assert "tolerance out of reach, guaranteed" in repr(result)
 
 
-def test_a_gap_is_found_in_counts_too():
-    with pytest.warns(dmc.Warning, match="between 3 and 4"):
-        result = quantile(die, 0.5, abs_tol=0.1, alpha=0.2)
-    assert (result.low, result.high, result.guaranteed) == (3, 4, True)
+@pytest.mark.parametrize("budget", [None, 50_000])
+def test_a_rare_default_is_a_gap_that_is_named_soon(budget):
+    with pytest.warns(dmc.Warning, match="between 0 and 100") as caught:
+        result = quantile(default, 0.99, abs_tol=0.1, max_samples=budget)
+    assert (result.low, result.high, result.guaranteed, len(caught)) == (0, 100, True, 1)
+    assert result.n_samples < 2e7
+
+
+def test_a_plan_names_a_gap():
+    with pytest.warns(dmc.Warning, match="has a gap"):
+        dmc.plan(default, statistic=dmc.Quantile(0.99), abs_tol=0.1, pilot_seconds=0.3, rng=1)
+
+
+@pytest.mark.parametrize("goal", [{"abs_tol": 0.2}, {"max_samples": 2000}])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_scale_that_a_call_shares_withdraws_the_guarantee(goal, seed):
+    def scaled(rng, n):
+        return rng.lognormal() * normal(rng, n)
+
+    with pytest.warns(dmc.Warning, match="depend on each other"):
+        assert not dmc.estimate(scaled, statistic=dmc.Quantile(0.9), rng=seed, **goal).guaranteed
 
 
 @pytest.mark.slow

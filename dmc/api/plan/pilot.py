@@ -70,9 +70,6 @@ class _Measure(Method):
             self.method.doubts(goal, history, interval) if self.method.kurtosis_bound(goal) else ()
         )
 
-    def assumes_independence(self, moments: Moments) -> bool:
-        return self.method.assumes_independence(moments)
-
     def rule(self, goal: Goal) -> Rule:
         sizes = _sizes_for(self.seconds)
         outcome, forecaster = yield from self.method.pilot(goal, sizes) or self._pilot(goal, sizes)

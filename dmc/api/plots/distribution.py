@@ -17,7 +17,7 @@ _MOST_MARKED = 30
 def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     """Both statistics rise with the level. So between two levels the curve lies above the lower
     end at the first and below the upper end at the second, and the band holds everywhere."""
-    one = estimate[output]
+    one = estimate[estimate.outputs[output]]
     order = np.argsort(np.array(one.quantile))
     levels, value, low, high = (
         np.array(x)[order] for x in (one.quantile, one.value, one.low, one.high)

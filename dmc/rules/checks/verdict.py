@@ -37,7 +37,7 @@ def _signs(
         yield repeatability.foreign_randomness(history)
     else:
         yield repeatability.dependence_on_other_points(history)
-    if not getattr(method, "draws_at_random", True):
+    if not method.draws_at_random:
         return
     stages = [stage for stage in reversed(history.stages) if stage.draw.estimates]
     stages += history.looks(Look.SHORT_CALLS)

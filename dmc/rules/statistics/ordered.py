@@ -9,8 +9,9 @@ import numpy as np
 
 from dmc.reductions.bins import Binned, Bins
 from dmc.reductions.histogram import Histogram, Ranked
-from dmc.reductions.kept import Bulk, Kept, Sample
+from dmc.reductions.kept import Kept, Sample
 from dmc.reductions.reduction import Reduction
+from dmc.reductions.watch import Watch
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
 from dmc.rules.requests import Role
@@ -22,7 +23,7 @@ from dmc.theory.tolerance import Interval
 
 _LEAST_FOR_BULK = 16
 _LEAST_REACH = 2.6
-_MOST_CLIPPED = 1 << 20  # in a larger stage the counts beyond a mark tell enough, and cost less
+_MOST_CLIPPED = 1 << 18  # in a larger stage the counts beyond a mark tell enough, and cost less
 
 
 class OrderedSurvey(Survey):
@@ -57,12 +58,11 @@ class OrderedSurvey(Survey):
 
     def reduction(self, size: int, role: Role) -> Reduction:
         if size <= self.most_kept:
-            return Kept(self._bulk())
-        watches_bulk = role is not Role.ANSWER and size <= _MOST_CLIPPED
+            return Kept(self._watch(size) if self.kept.moments.n >= _LEAST_FOR_BULK else None)
         # A stage that is smaller than this one strays further from the quantile.
         reach = (2 * self.z + 3) * math.sqrt(max(self.ranked[0].n / size, 1))
         edges = tuple(map(partial(self._edges, reach), self.ranked, self.marks.T))
-        return Bins(edges, self.marks, self.with_tails, self._bulk() if watches_bulk else None)
+        return Bins(edges, self.marks, self.with_tails, self._watch(size))
 
     def enclosure(self, outputs: list[Ranked], risk: float) -> Interval:
         """The order statistics of a stage that enclose each quantile, or bounds on them."""
@@ -80,15 +80,9 @@ class OrderedSurvey(Survey):
         edges = np.unique(np.concatenate([marks, np.nextafter(marks, np.inf), *around]))
         return edges[np.isfinite(edges)]
 
-    def _bulk(self) -> Bulk | None:
-        """All but the outer twentieths of each output, or all of it if those are one value."""
-        n = self.kept.moments.n
-        if n < _LEAST_FOR_BULK:
-            return None
-        ordered, outer = np.sort(self.kept.columns, axis=0), max(n // 20, 1)
-        low, high = ordered[outer], ordered[-1 - outer]
-        low, high = np.where(low < high, [low, high], [[-np.inf], [np.inf]])
-        return tuple(low.tolist()), tuple(high.tolist())
+    def _watch(self, size: int) -> Watch:
+        closely = size <= _MOST_CLIPPED and self.kept.moments.n >= _LEAST_FOR_BULK
+        return Watch.at(self.marks, self.kept.columns if closely else None)
 
 
 def ranked_outputs(stage: Sample | Binned) -> list[Ranked]:

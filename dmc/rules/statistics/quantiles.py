@@ -16,9 +16,13 @@ from dmc.theory.order_statistics import least_enclosing_size
 from dmc.theory.tolerance import Interval
 from dmc.values import Values
 
-_LEAST_PILOT = 32
+_LEAST_PILOT, _PILOT_PAYS = 32, 128
 # A gap is taken for one once the level is known to this part of its distance from 0 or 1.
 _GAP_PRECISION = 1e-3
+# A step between counts may lie that close to the level by chance. A gap of half a standard
+# deviation hardly does, so it needs only a hundredth of those samples, though at least this many.
+_LEAST_FOR_WIDE_GAP = 1 << 23
+_LEAST_IN_TAIL = 50  # with fewer samples beyond the level, any spacing may look like a gap
 
 
 class _Shape(NamedTuple):
@@ -29,6 +33,7 @@ class _Shape(NamedTuple):
     lumpy: np.ndarray  # atoms or a gap make the slope meaningless
     tied: np.ndarray  # some values repeat, so the interval may yet shrink to a point
     stalled: np.ndarray  # the interval is too wide, and over half that of a 16th of the samples
+    wide_gap: np.ndarray  # it has stalled at half a standard deviation or more
 
 
 class QuantileSurvey(OrderedSurvey):
@@ -39,7 +44,7 @@ class QuantileSurvey(OrderedSurvey):
         super().__init__(goal, stages, levels)
         self.n, z = self.ranked[0].n, normal_quantile(self.alpha)
         self._tail = np.minimum(self.levels, 1 - self.levels)
-        self._telling = np.ceil((z * self.error(1) / (_GAP_PRECISION * self._tail)) ** 2)
+        self._precise = np.ceil((z * self.error(1) / (_GAP_PRECISION * self._tail)) ** 2)
 
     def band(self) -> Interval:
         return self.enclosure(self.ranked, self.alpha)
@@ -48,7 +53,9 @@ class QuantileSurvey(OrderedSurvey):
         return self.enclosure(ranked_outputs(stage), risk)
 
     def stands_alone(self, size: int) -> bool:
-        return size <= self.most_kept
+        # The checks of dependence need a pilot's marks, so it is left out only if it must be.
+        needs_all = size < _PILOT_PAYS or 7 * size < 8 * self._least(self.alpha)
+        return needs_all and size <= self.most_kept
 
     def least_pilot(self, risk: float) -> int:
         return max(self._least(risk) // 2, _LEAST_PILOT)
@@ -83,19 +90,30 @@ class QuantileSurvey(OrderedSurvey):
 
     @cached_property
     def stuck(self) -> Values:
-        known = self._telling <= self.n
-        return known & self._law.stalled if known.any() else np.False_
+        if self.n < min(self._precise.min(), _LEAST_FOR_WIDE_GAP):
+            return np.False_
+        return self._law.stalled & (self._telling <= self.n)
+
+    @cached_property
+    def blocked(self) -> Values:
+        return self.stuck | self._law.wide_gap
+
+    @cached_property
+    def _telling(self) -> np.ndarray:
+        """How many samples it takes to call a gap one."""
+        sooner = np.minimum(self._precise, np.maximum(self._precise // 100, _LEAST_FOR_WIDE_GAP))
+        return np.where(self._law.wide_gap, sooner, self._precise)
 
     def obstacle(self, interval: Interval) -> str | None:
-        if not np.any(self.stuck):
+        if not np.any(self.blocked):
             return None
-        first = np.unravel_index(np.argmax(self.stuck), self.stuck.shape)
+        first = np.unravel_index(np.argmax(self.blocked), self.blocked.shape)
         _, low, high = (each[first] for each in interval)
         return (
-            f"The law{self.which(self.stuck)} has a gap at its {self.levels[first[0], 0]} "
-            f"quantile: hardly any samples lie between {low:.6g} and {high:.6g}, and more would "
-            "not tell at which end it is. The interval holds, but is wider than the tolerance. "
-            "Choose another level, or a tolerance of half the gap."
+            f"The law{self.which(self.blocked)} has a gap at its {self.levels[first[0], 0]} "
+            f"quantile: hardly any samples lie between {low:.6g} and {high:.6g}, and {self.n:,} do "
+            "not tell at which end it is, so the interval stays wider than the tolerance. Choose "
+            "another level, or a tolerance of half the gap."
         )
 
     def _least(self, risk: float) -> int:
@@ -120,7 +138,8 @@ class QuantileSurvey(OrderedSurvey):
         lumpy = (steepness > 2 * slope) | (2 * steepness <= slope)
         too_wide = width / 2 > self.goal.tolerance.at(centre)
         stalled = too_wide & (steepness > 2 * self._span(4 * reach)[1]) & self.goal.tolerance.given
-        return _Shape(centre, slope, lumpy, self._has_ties(window), stalled)
+        wide = (2 * width >= self.pooled.std) & (self._tail * self.n >= _LEAST_IN_TAIL)
+        return _Shape(centre, slope, lumpy, self._has_ties(window), stalled, stalled & wide)
 
     def _has_ties(self, window: np.ndarray) -> np.ndarray:
         lows = self.at_shares(Ranked.near, self.levels - window)

@@ -27,6 +27,7 @@ Surveyor = Callable[[Sequence[Past]], Survey]
 
 # A pilot takes at most one part in this many of what the budget has left.
 _PILOT_SHARE, _SHARE_WITH_NO_TOLERANCE = 8, 32
+_SMALL_PILOT = 32
 
 
 def statistic_rounds(goal: Goal, surveyor: Surveyor) -> Rule:
@@ -49,7 +50,7 @@ def statistic_rounds(goal: Goal, surveyor: Surveyor) -> Rule:
         yield survey.shaped(interval)
         if size < wanted or every(passed | survey.stuck):
             break
-    return (yield from _outcome(surveyor, survey if drawn else None, interval, every(passed)))
+    return (yield from _outcome(surveyor, survey if drawn else None, interval, passed))
 
 
 def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
@@ -95,7 +96,9 @@ def _plan(goal: Goal, surveyor: Surveyor, risk: float, *, is_first: bool) -> Ste
         if survey.stands_alone(left) and left < share * size:
             return UNREACHABLE
         # The probe is a part of this pilot, and so of no round that it helps to plan.
-        if size := min(max(min(size, left // _PILOT_SHARE), PROBE_SIZE), left):
+        if size := min(
+            size, max(left // share, min(left // _PILOT_SHARE, _SMALL_PILOT), PROBE_SIZE), left
+        ):
             yield pilot((yield from look(surveyor)), size)
     while True:
         survey = yield from look(surveyor)
@@ -119,14 +122,15 @@ def _affordable(goal: Goal, surveyor: Surveyor, wanted: int) -> Steps[int]:
     return relay(affordable(goal, wanted), serve)
 
 
-def _outcome(surveyor: Surveyor, before: Survey | None, interval: Interval, met: bool) -> Rule:
+def _outcome(surveyor: Surveyor, before: Survey | None, interval: Interval, passed: Values) -> Rule:
     """`before` is the survey that the last round was drawn after, if there was a round."""
     after = yield from look(surveyor)
     doubts, warnings, notes = before.review(after.stages) if before else ([], [], [])
     if not before:
         interval = interval._replace(value=after.band().value)
-    stuck = bool(before and np.any(before.stuck)) and not met
-    obstacle = None if met else (before if before and stuck else after).obstacle(interval)
+    met, witness = every(passed), before if before and np.any(before.stuck) else after
+    stuck = not met and every(passed | witness.blocked)
+    obstacle = None if met else witness.obstacle(interval)
     yield from map(Note, notes)
     warnings += filter(None, [obstacle])
     interval = after.shaped(interval)

@@ -79,6 +79,11 @@ class Survey(ABC):
         """For each entry, whether more samples are no use."""
         return np.False_
 
+    @cached_property
+    def blocked(self) -> Values:
+        """For each entry, whether it is stuck or, for all that these samples show, will be."""
+        return self.stuck
+
     def obstacle(self, interval: Interval) -> str | None:
         """Why this interval misses the tolerance, if the law and not a budget is the cause."""
         return None
@@ -89,7 +94,9 @@ class Survey(ABC):
 
     def cautions(self) -> list[str]:
         """Why a forecast from this survey may be far off."""
-        _, low, high = self.band()
+        _, low, high = band = self.band()
+        if obstacle := self.obstacle(band):
+            return [obstacle]
         vague = (low <= 0) & (high >= 0) & (low < high) & (self.goal.tolerance.absolute == 0)
         if np.isfinite(high - low).all() and not vague.any():
             return []
