@@ -157,7 +157,7 @@ def misses(title, problem, seeds):
 
 
 def overhead(title, problem):
-    for points, tighter in ("iid", 1), ("sobol", 30):
+    for points, tighter in ("iid", 1), ("sobol", 3 if QUICK else 30):
         task = problem._replace(points=points, tolerance=problem.tolerance / tighter)
         for adapt in False, True:
             report(f"{title}, {points}, adapt={adapt}: evaluations", by_dmc(task, 1, adapt)[1])
