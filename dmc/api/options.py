@@ -8,12 +8,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from dmc import settings
+from dmc import config, settings
 from dmc.api.statistics import fitted_source, with_statistic
 from dmc.api.tolerances import checked_tolerance
 from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.client import is_client
-from dmc.engine import config
 from dmc.engine.job import Job
 from dmc.errors import SettingError, SettingTypeError
 from dmc.methods.rounds import Rounds

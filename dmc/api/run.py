@@ -13,12 +13,11 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from dmc import errors
+from dmc import config, errors
 from dmc.api.options import Options
 from dmc.api.signals import interrupted_by, stopping
 from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.client import client_in_use
-from dmc.engine import config
 from dmc.engine.coordinator import Coordinator, Sink
 from dmc.engine.executor import Executor
 from dmc.engine.job import Job, Point

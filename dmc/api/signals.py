@@ -68,22 +68,33 @@ def _is_free(number: int) -> bool:
     return handler is _DEFAULTS[number] or getattr(handler, "dmc_interrupts", False)
 
 
-def _exit_if_uncaught(stop: Interrupted) -> None:
-    """Python would end with status 1, which a batch system reads as the program's own failure."""
-    report = sys.excepthook
+class _ExitHook:
+    """Python would end with status 1, which a batch system reads as the program's own failure.
 
-    def report_and_exit(kind: Any, error: BaseException, traceback: Any) -> None:
+    One hook serves all the interruptions that are alive, and is removed with the last of them.
+    """
+
+    def __init__(self) -> None:
+        self.report, self.n_alive = sys.excepthook, 0
+
+    def __call__(self, kind: Any, error: BaseException, traceback: Any) -> None:
         with contextlib.suppress(OSError):  # After SIGHUP the terminal is gone.
-            report(kind, error, traceback)
+            self.report(kind, error, traceback)
         if isinstance(error, Interrupted):
             sys.exit(128 + error.signal)
 
-    def restore() -> None:
-        if sys.excepthook is report_and_exit:
-            sys.excepthook = report
+    def release(self) -> None:
+        self.n_alive -= 1
+        if not self.n_alive and sys.excepthook is self:
+            sys.excepthook = self.report
 
-    sys.excepthook = report_and_exit
-    weakref.finalize(stop, restore)
+
+def _exit_if_uncaught(stop: Interrupted) -> None:
+    current: Any = sys.excepthook
+    hook = current if isinstance(current, _ExitHook) else _ExitHook()
+    hook.n_alive += 1
+    sys.excepthook = hook
+    weakref.finalize(stop, hook.release)
 
 
 def _restore_defaults() -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from dmc import errors
+from dmc import config, errors
 from dmc.checkpoint import header as headers
 from dmc.checkpoint import records
 from dmc.checkpoint.found import Found
@@ -17,7 +17,6 @@ from dmc.checkpoint.header import Header, in_words
 from dmc.checkpoint.inputs import Digests, bound_values, changed_files, named_files
 from dmc.checkpoint.options import Checkpoint
 from dmc.checkpoint.store import Store
-from dmc.engine import config
 from dmc.engine.job import Job, Point
 from dmc.engine.saved import Saved
 from dmc.formatting import printable

@@ -12,9 +12,9 @@ from dask.system import CPU_COUNT
 from distributed import Client, Scheduler, SpecCluster
 from distributed.deploy import Cluster
 
+from dmc import config
 from dmc.cluster.local_process import WorkerProcess, serving
 from dmc.cluster.local_worker import CALM, no_tls
-from dmc.engine import config
 from dmc.errors import ClusterError
 from dmc.monitor.observers import page_link
 

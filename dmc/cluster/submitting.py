@@ -15,12 +15,11 @@ from typing import Any
 from dask.task_spec import Task as DaskTask
 from distributed import Client, Future
 
-from dmc import kernels
+from dmc import config, kernels
 from dmc.cluster import remote
 from dmc.cluster.futures import withdraw
 from dmc.cluster.shipping.packing import pack
 from dmc.cluster.watch import in_loop
-from dmc.engine import config
 from dmc.engine.executor import Task
 from dmc.engine.job import Job
 

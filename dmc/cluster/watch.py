@@ -10,9 +10,9 @@ from typing import Any
 
 from distributed import Client, LocalCluster
 
+from dmc import config
 from dmc.cluster import probes, remote
 from dmc.cluster.deaths import Deaths
-from dmc.engine import config
 from dmc.engine.executor import Capacity
 from dmc.errors import ClusterError
 

@@ -11,7 +11,8 @@ from dmc.engine.allowance import LEAST_ANSWER_BLOCKS, TimeBudget, allowance
 from dmc.engine.job import Job, Point
 from dmc.engine.pacing import Cost
 from dmc.engine.saved import FIRST_CHECK_NUMBER, Saved
-from dmc.engine.stages import OpenStage, open_stage
+from dmc.engine.stages import FixedStage, OpenStage
+from dmc.engine.stopping import StoppingStage
 from dmc.rules.budget import refuse_over_limit
 from dmc.rules.checks.second_look import with_second_look
 from dmc.rules.history import History
@@ -136,7 +137,7 @@ class Cell:
         for draw in draws:
             if not isinstance(draw, DrawUntil) and draw.role is not Role.CHECK:
                 refuse_over_limit(self.job.goal, draw.size * draw.weight)
-        stages = [open_stage(self._spec(d), self.position, self.costs[d.series]) for d in draws]
+        stages = [self._open(draw) for draw in draws]
         for stage in stages if self._saved.stages else ():
             stage.restore(self._saved.stages)
         if self.history.names is None:
@@ -144,6 +145,10 @@ class Cell:
             for position, stage in enumerate(stage for stage in stages if not stage.finished):
                 stage.most_blocks = int(position == 0)
         self.stages = stages
+
+    def _open(self, draw: Draw) -> OpenStage:
+        kind = StoppingStage if isinstance(draw, DrawUntil) else FixedStage
+        return kind(self._spec(draw), self.position, self.costs[draw.series])
 
     def _spec(self, draw: Draw) -> StageSpec:
         job, batch = self.job, self._batch(draw)

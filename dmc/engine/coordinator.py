@@ -5,7 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Iterable
 
-from dmc.engine import config
+from dmc import config
 from dmc.engine.allowance import TimeBudget
 from dmc.engine.cell import Cell
 from dmc.engine.conclusion import conclude, too_many_samples

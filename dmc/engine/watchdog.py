@@ -10,7 +10,7 @@ import time
 from collections import deque
 from dataclasses import dataclass, replace
 
-from dmc.engine import config
+from dmc import config
 from dmc.engine.executor import Capacity, Finished, Inspectable, Stall, Task, Worker
 from dmc.sampling.task import Drawn
 

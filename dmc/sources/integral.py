@@ -103,7 +103,9 @@ class Integral(Source):
             check_call(limit, ("x",), region.taken_by(limit, parameters), _EARLIER)
 
     def integrand(self, binding: Binding) -> Integrand:
-        return Integrand(self.guarded(), self._own(binding.parameters), self.domain, binding)
+        return Integrand(
+            self.guarded(binding.stop), self._own(binding.parameters), self.domain, binding
+        )
 
     def drawn_from(self, density: Density, coordinates: np.ndarray) -> np.ndarray:
         """A density's points as the domain would draw them. May overwrite its argument."""

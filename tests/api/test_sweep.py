@@ -100,6 +100,7 @@ def test_common_random_numbers_make_the_errors_move_together():
     assert spread_of_errors(common_random_numbers=True) < spread_of_errors() / 5
 
 
+@pytest.mark.slow
 def test_simultaneous_intervals_hold_all_at_once_and_separate_ones_do_not():
     def misses_too_often(simultaneous, runs=30, alpha=0.3):
         # The CLT is nearly exact here, so a wrong share of alpha has no slack to hide in.

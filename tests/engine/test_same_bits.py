@@ -67,6 +67,7 @@ def test_on_many_threads_and_with_short_tasks(expected):
         assert all_bits() == expected
 
 
+@pytest.mark.slow
 def test_on_one_two_and_three_workers(expected):
     with dmc.local_cluster(1, dashboard_port=None) as client:
         for n_workers in (1, 2, 3):

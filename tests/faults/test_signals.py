@@ -40,6 +40,7 @@ def sending(*numbers):
 def test_a_signal_saves_and_gives_the_partial_result_even_if_it_comes_twice(
     number, tmp_path, undisturbed
 ):
+    gc.collect()  # An earlier test's interruption keeps dmc's hook in place while it lives.
     path, snapshots, hook = tmp_path / "run.dmc", [], sys.excepthook
     with handled_by(number, signal.SIG_DFL), pytest.raises(dmc.Interrupted) as stop:
         runs.estimate(0.005, checkpoint=path, progress=sending(number, number))

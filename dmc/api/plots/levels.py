@@ -16,7 +16,7 @@ _PANEL = "dmc levels"
 
 def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     """`ax` becomes the first of four panels, which take its place in the figure."""
-    one = estimate[output]
+    one = estimate[estimate.outputs[output]]
     figures = {name: np.asarray(x, dtype=float) for name, x in one.details["levels"].items()}
     panels = variances, means, counts, kurtoses = _panels(ax)
     sizes, stds = figures["n_samples"], figures["std"]

@@ -1,4 +1,4 @@
-"""The engine's settings, which live in Dask's configuration under `dmc.`."""
+"""dmc's settings, which live in Dask's configuration under `dmc.`."""
 
 import math
 import pkgutil
