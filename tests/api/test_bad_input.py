@@ -217,6 +217,7 @@ def test_a_refusal_names_its_cause(options, words):
         dmc.estimate(uniform, rng=0, **{"rel_tol": 0.1, **options})
 
 
+@pytest.mark.slow
 def test_a_long_search_for_a_zero_mean_is_pointed_out_while_it_lasts():
     def stop_at_a_warning(snapshot):
         if snapshot.warnings:

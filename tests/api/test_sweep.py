@@ -165,6 +165,7 @@ def test_no_cell_waits_for_another_and_ctrl_c_keeps_the_finished_ones():
     assert result["guaranteed"].values.tolist() == [False, True, True]
 
 
+@pytest.mark.slow
 def test_cheap_cells_share_tasks(client):
     def n_tasks():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

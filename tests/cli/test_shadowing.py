@@ -20,6 +20,7 @@ def sampler(rng, n):
 """
 
 
+@pytest.mark.slow
 def test_files_beside_the_target_serve_it_and_hide_nothing_from_workers(tmp_path):
     files = {
         "random": TARGET,

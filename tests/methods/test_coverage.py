@@ -142,6 +142,7 @@ def test_not_splitting_alpha_among_outputs_fails(monkeypatch):
     assert fails(dmc.Rounds(3), Outputs((Normal(),) * 5), runs=300, abs_tol=1e-3)
 
 
+@pytest.mark.slow
 def test_real_runs_cover_too():
     """The whole engine, on a skewed law."""
     method, runs = dmc.Rounds(kurtosis=60), 300

@@ -19,6 +19,7 @@ def normal(rng, n, mean=5.0):
     return rng.normal(mean, 1.0, n)
 
 
+@pytest.mark.slow
 def test_snapshots_lead_from_the_pilots_to_the_result(tmp_path):
     seen = []
     with held(tmp_path, lambda f: dmc.estimate(f, progress=seen.append, **LONG)) as finish:

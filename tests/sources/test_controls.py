@@ -48,6 +48,7 @@ def test_awkward_controls_do_no_harm():
     assert result.std == pytest.approx([1e98, 0.01], rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dmc.Warning")
 @pytest.mark.parametrize(("mean", "fails"), [(0.5, False), (0.505, True)])
 def test_intervals_cover_only_with_the_right_mean(mean, fails):
