@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dmc.methods.statistic import AtLevels
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
-from dmc.rules.statistics.quantiles import QuantileSurvey
+from dmc.rules.statistics.quantiles import QuantileSketch
 
 
 @dataclass(frozen=True)
@@ -23,5 +23,5 @@ class Quantile(AtLevels):
     def assumption(self, kurtosis: float | None) -> str:
         return "The samples are independent."
 
-    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> QuantileSurvey:
-        return QuantileSurvey(goal, stages, self.level)
+    def sketch(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> QuantileSketch:
+        return QuantileSketch(goal, stages, self.level)

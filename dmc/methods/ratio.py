@@ -10,7 +10,7 @@ from dmc.methods.rounds import Rounds
 from dmc.methods.statistic import Statistic
 from dmc.rules.history import Past
 from dmc.rules.protocol import Estimand, Goal
-from dmc.rules.statistics.ratios import RatioSurvey
+from dmc.rules.statistics.ratios import RatioSketch
 
 
 @dataclass(frozen=True)
@@ -47,5 +47,5 @@ class Ratio(Statistic):
             f"denominator has a kurtosis of at most {kurtosis or Rounds.kurtosis:g}."
         )
 
-    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> RatioSurvey:
-        return RatioSurvey(goal, stages, kurtosis or Rounds.kurtosis)
+    def sketch(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> RatioSketch:
+        return RatioSketch(goal, stages, kurtosis or Rounds.kurtosis)

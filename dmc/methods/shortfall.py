@@ -10,7 +10,7 @@ from dmc.errors import SettingError
 from dmc.methods.statistic import AtLevels
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
-from dmc.rules.statistics.shortfalls import ShortfallSurvey
+from dmc.rules.statistics.shortfalls import ShortfallSketch
 
 _BOUND_TIMES_TAIL = 100
 
@@ -46,8 +46,8 @@ class Shortfall(AtLevels):
             f"which lies near the quantile, has a kurtosis of at most {bound}."
         )
 
-    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> ShortfallSurvey:
-        return ShortfallSurvey(goal, stages, self.level, self._bounds(kurtosis))
+    def sketch(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> ShortfallSketch:
+        return ShortfallSketch(goal, stages, self.level, self._bounds(kurtosis))
 
     def _bounds(self, kurtosis: float | None) -> Any:
         return kurtosis or _BOUND_TIMES_TAIL / (1 - np.array(self.level))

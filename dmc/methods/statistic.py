@@ -19,7 +19,7 @@ from dmc.rules.protocol import Estimand, Forecast, Forecaster, Goal, Method, Out
 from dmc.rules.requests import Role, Steps
 from dmc.rules.statistics.rounds import look, pilot, statistic_rounds
 from dmc.rules.statistics.sizes import forecast
-from dmc.rules.statistics.survey import Survey
+from dmc.rules.statistics.sketch import Sketch
 from dmc.theory.tolerance import Interval
 from dmc.values import plain
 
@@ -41,7 +41,7 @@ class Statistic(ABC):
     def assumption(self, kurtosis: float | None) -> str: ...
 
     @abstractmethod
-    def survey(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> Survey: ...
+    def sketch(self, goal: Goal, kurtosis: float | None, stages: Sequence[Past]) -> Sketch: ...
 
     def check(self, kurtosis: float | None) -> None:  # noqa: B027
         """Refuse a bound that no law could keep."""
@@ -54,7 +54,7 @@ class StatisticRounds(Method):
     statistic: Statistic
     kurtosis: float | None = None
 
-    trusts_spread: ClassVar[bool] = False  # each survey has its own words for identical samples
+    trusts_spread: ClassVar[bool] = False  # each sketch has its own words for identical samples
 
     @property
     def estimand(self) -> Estimand:
@@ -71,7 +71,7 @@ class StatisticRounds(Method):
         return self.statistic.assumption(self.kurtosis)
 
     def rule(self, goal: Goal) -> Rule:
-        outcome = yield from statistic_rounds(goal, partial(self._survey, goal))
+        outcome = yield from statistic_rounds(goal, partial(self._sketch, goal))
         identical = (
             "All {n:,} samples{outputs} are identical. Unless that is so of the law, the sampler "
             "seeds itself: draw everything from the seed or the rng that it is given."
@@ -84,41 +84,41 @@ class StatisticRounds(Method):
             outputs = np.shape(reported(goal, np.empty(shape))) if shape else ()
             unknown = plain(np.full(np.shape(self.estimand.quantile or 0.0) + outputs, math.nan))
             return Interval(unknown, unknown, unknown)
-        survey = self._survey(goal, history.stages)
-        return survey.shaped(survey.band())
+        sketch = self._sketch(goal, history.stages)
+        return sketch.shaped(sketch.band())
 
     def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]]:
-        surveyor, role = partial(self._survey, goal), Role.ANSWER
+        sketchor, role = partial(self._sketch, goal), Role.ANSWER
         for size in sizes:
             # As an answer, the first stage has the sampler checked beside it.
-            yield pilot((yield from look(surveyor)), size, role)
+            yield pilot((yield from look(sketchor)), size, role)
             role = Role.PILOT
-        survey = yield from look(surveyor)
-        doubts, warnings, _ = survey.review(survey.stages)
-        warnings += survey.cautions()
+        sketch = yield from look(sketchor)
+        doubts, warnings, _ = sketch.review(sketch.stages)
+        warnings += sketch.cautions()
 
         def forecaster(asked: Goal) -> Forecast:
-            cost = forecast(self._survey(asked, survey.stages), asked)
-            return cost._replace(notes=self._if_bound_is_dear(asked, survey, cost))
+            cost = forecast(self._sketch(asked, sketch.stages), asked)
+            return cost._replace(notes=self._if_bound_is_dear(asked, sketch, cost))
 
-        band = survey.shaped(survey.band())
-        return Outcome(band, True, survey.pooled, tuple(doubts), tuple(warnings)), forecaster
+        band = sketch.shaped(sketch.band())
+        return Outcome(band, True, sketch.pooled, tuple(doubts), tuple(warnings)), forecaster
 
-    def _if_bound_is_dear(self, goal: Goal, survey: Survey, cost: Forecast) -> tuple[str, ...]:
+    def _if_bound_is_dear(self, goal: Goal, sketch: Sketch, cost: Forecast) -> tuple[str, ...]:
         """What a lower kurtosis bound would save, if that is half the samples or more."""
-        if not (cost.met and (seen := survey.kurtosis_seen())):
+        if not (cost.met and (seen := sketch.kurtosis_seen())):
             return ()
         lower = float(f"{max(3 * seen, _LEAST_ADVISED_BOUND):.1g}")
-        then = forecast(replace(self, kurtosis=lower)._survey(goal, survey.stages), goal).n_samples
+        then = forecast(replace(self, kurtosis=lower)._sketch(goal, sketch.stages), goal).n_samples
         note = (
-            f"The kurtosis bound, not the tolerance, sets the cost. The first {survey.n:,} samples "
+            f"The kurtosis bound, not the tolerance, sets the cost. The first {sketch.n:,} samples "
             f"have a kurtosis of {seen:.3g}. If no rare, large values are to come, "
             f"method=dmc.Rounds(kurtosis={lower:g}) takes about {then:,} samples."
         )
         return (note,) * (2 * then <= cost.n_samples)
 
-    def _survey(self, goal: Goal, stages: Sequence[Past]) -> Survey:
-        return self.statistic.survey(goal, self.kurtosis, _own(stages))
+    def _sketch(self, goal: Goal, stages: Sequence[Past]) -> Sketch:
+        return self.statistic.sketch(goal, self.kurtosis, _own(stages))
 
     def __str__(self) -> str:
         bound = "" if self.kurtosis is None else f" by Rounds(kurtosis={self.kurtosis!r})"

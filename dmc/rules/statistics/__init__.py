@@ -1,1 +1,1 @@
-"""Rounds for statistics other than a mean: one rule, and a survey of the samples for each."""
+"""Rounds for statistics other than a mean: one rule, and a sketch of the samples for each."""

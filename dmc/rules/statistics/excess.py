@@ -10,7 +10,7 @@ from dmc.reductions.bins import Binned, Bins, tail_of
 from dmc.reductions.kept import Sample
 from dmc.reductions.moments import EMPTY, Moments
 from dmc.rules.history import Past
-from dmc.rules.statistics.survey import kept_and_others
+from dmc.rules.statistics.sketch import kept_and_others
 
 
 def excess_of(stage: Sample | Binned, thresholds: np.ndarray) -> Moments:

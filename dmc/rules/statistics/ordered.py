@@ -1,4 +1,4 @@
-"""What the surveys of quantiles and of shortfalls share: samples that are read by their ranks."""
+"""What the sketchs of quantiles and of shortfalls share: samples that are read by their ranks."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
 from dmc.rules.requests import Role
 from dmc.rules.statistics.edges import edges_around, edges_each
-from dmc.rules.statistics.survey import Survey, kept_and_others
+from dmc.rules.statistics.sketch import Sketch, kept_and_others
 from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.order_statistics import enclosing_ranks
 from dmc.theory.tolerance import Interval
@@ -26,7 +26,7 @@ _LEAST_REACH = 2.6
 _MOST_CLIPPED = 1 << 18  # in a larger stage the counts beyond a mark tell enough, and cost less
 
 
-class OrderedSurvey(Survey):
+class OrderedSketch(Sketch):
     with_tails = False
 
     def __init__(self, goal: Goal, stages: Sequence[Past], levels: Any) -> None:

@@ -10,7 +10,7 @@ from dmc.reductions.histogram import Ranked
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
 from dmc.rules.statistics.edges import edges_each
-from dmc.rules.statistics.ordered import OrderedSurvey, ranked_outputs
+from dmc.rules.statistics.ordered import OrderedSketch, ranked_outputs
 from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.order_statistics import least_enclosing_size
 from dmc.theory.tolerance import Interval
@@ -36,7 +36,7 @@ class _Shape(NamedTuple):
     wide_gap: np.ndarray  # it has stalled at half a standard deviation or more
 
 
-class QuantileSurvey(OrderedSurvey):
+class QuantileSketch(OrderedSketch):
     margin = 2.3
     too_dear = "That is for any tolerance: raise alpha, or ask for a less extreme level."
 

@@ -14,9 +14,9 @@ from dmc.rules.history import Past
 from dmc.rules.outputs import denominator_position, reported, which_outputs
 from dmc.rules.protocol import Goal, normal_band
 from dmc.rules.requests import Role
-from dmc.rules.statistics.survey import (
+from dmc.rules.statistics.sketch import (
     ROUNDING,
-    Survey,
+    Sketch,
     kept_and_others,
     kurtosis_doubt,
     unlucky_std,
@@ -31,7 +31,7 @@ _STANDARD_ERRORS = 4  # a denominator that is closer to 0 than this cannot be to
 _PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 1000, 1e5, 1e7
 
 
-class RatioSurvey(Survey):
+class RatioSketch(Sketch):
     def __init__(self, goal: Goal, stages: Sequence[Past], kurtosis: float) -> None:
         super().__init__(goal, stages, np.shape(reported(goal, stages[0].moments.mean)))
         self._bound = kurtosis
@@ -136,7 +136,7 @@ class RatioSurvey(Survey):
         return self._pooled_residuals(self.stages)
 
     def _pooled_residuals(self, stages: Sequence[Past]) -> Moments:
-        """At this survey's ratios, whatever those that the stages were drawn with."""
+        """At this sketch's ratios, whatever those that the stages were drawn with."""
         kept, others = kept_and_others(stages)
         parts = [self._residuals_of(kept)] if kept.moments.n else []
         for stage in others:

@@ -18,39 +18,39 @@ from dmc.rules.planning import round_risk
 from dmc.rules.protocol import Goal, Outcome, Rule
 from dmc.rules.requests import PROBE_SIZE, AskHistory, Draw, Note, Role, Steps
 from dmc.rules.statistics.sizes import first_pilot, next_step, refuse_if_hopeless
-from dmc.rules.statistics.survey import Survey
+from dmc.rules.statistics.sketch import Sketch
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
 from dmc.values import Values, every
 
-Surveyor = Callable[[Sequence[Past]], Survey]
+Sketchor = Callable[[Sequence[Past]], Sketch]
 
 # A pilot takes at most one part in this many of what the budget has left.
 _PILOT_SHARE, _SHARE_WITH_NO_TOLERANCE = 8, 32
 _SMALL_PILOT = 32
 
 
-def statistic_rounds(goal: Goal, surveyor: Surveyor) -> Rule:
+def statistic_rounds(goal: Goal, sketchor: Sketchor) -> Rule:
     """Draw rounds until one passes, or until the budget or the law allows no narrower one."""
-    surveyor = _remembering(surveyor)
-    survey = yield from look(surveyor)
-    value = survey.band().value
+    sketchor = _remembering(sketchor)
+    sketch = yield from look(sketchor)
+    value = sketch.band().value
     interval, passed, drawn = Interval(value, value - np.inf, value + np.inf), np.False_, 0
     for number in itertools.count():
-        risk = round_risk(survey.alpha, number) if goal.tolerance.given else survey.alpha
-        wanted = yield from _plan(goal, surveyor, risk, is_first=not number)
+        risk = round_risk(sketch.alpha, number) if goal.tolerance.given else sketch.alpha
+        wanted = yield from _plan(goal, sketchor, risk, is_first=not number)
         wanted = max(wanted, 2 * drawn)
         refuse_over_limit(goal, wanted)
-        size = yield from _affordable(goal, surveyor, wanted)
+        size = yield from _affordable(goal, sketchor, wanted)
         if size <= drawn:
             break
-        survey, drawn = (yield from look(surveyor)), size
-        stage = yield Draw(size, Role.ANSWER, survey.reduction(size, Role.ANSWER), name="answer")
-        interval, passed = judge(goal.tolerance, survey.certify(stage, risk))
-        yield survey.shaped(interval)
-        if size < wanted or every(passed | survey.stuck):
+        sketch, drawn = (yield from look(sketchor)), size
+        stage = yield Draw(size, Role.ANSWER, sketch.reduction(size, Role.ANSWER), name="answer")
+        interval, passed = judge(goal.tolerance, sketch.certify(stage, risk))
+        yield sketch.shaped(interval)
+        if size < wanted or every(passed | sketch.stuck):
             break
-    return (yield from _outcome(surveyor, survey if drawn else None, interval, passed))
+    return (yield from _outcome(sketchor, sketch if drawn else None, interval, passed))
 
 
 def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
@@ -64,67 +64,67 @@ def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
     return Interval(np.clip(np.where(passed, moved, value), low, high), low, high), passed
 
 
-def look(surveyor: Surveyor) -> Steps[Survey]:
+def look(sketchor: Sketchor) -> Steps[Sketch]:
     history = yield AskHistory()
-    return surveyor(tuple(history.stages))
+    return sketchor(tuple(history.stages))
 
 
-def pilot(survey: Survey, size: int, role: Role = Role.PILOT) -> Draw:
-    return Draw(size, role, survey.reduction(size, Role.PILOT), name="pilot")
+def pilot(sketch: Sketch, size: int, role: Role = Role.PILOT) -> Draw:
+    return Draw(size, role, sketch.reduction(size, Role.PILOT), name="pilot")
 
 
-def _remembering(surveyor: Surveyor) -> Surveyor:
-    """A history only grows, so one of the same length needs no new survey."""
-    latest: list[tuple[int, Survey]] = []
+def _remembering(sketchor: Sketchor) -> Sketchor:
+    """A history only grows, so one of the same length needs no new sketch."""
+    latest: list[tuple[int, Sketch]] = []
 
-    def survey(stages: Sequence[Past]) -> Survey:
+    def sketch(stages: Sequence[Past]) -> Sketch:
         if not latest or latest[0][0] != len(stages):
-            latest[:] = [(len(stages), surveyor(stages))]
+            latest[:] = [(len(stages), sketchor(stages))]
         return latest[0][1]
 
-    return survey
+    return sketch
 
 
-def _plan(goal: Goal, surveyor: Surveyor, risk: float, *, is_first: bool) -> Steps[int]:
+def _plan(goal: Goal, sketchor: Sketchor, risk: float, *, is_first: bool) -> Steps[int]:
     """Draw pilots while they save more than they cost, and return the size of a round."""
     share = _PILOT_SHARE if goal.tolerance.given else _SHARE_WITH_NO_TOLERANCE
-    survey = yield from look(surveyor)
-    refuse_over_limit(goal, survey.least_round(risk, 1), survey.too_dear or SETTINGS_ALONE)
+    sketch = yield from look(sketchor)
+    refuse_over_limit(goal, sketch.least_round(risk, 1), sketch.too_dear or SETTINGS_ALONE)
     if is_first:
-        size = first_pilot(survey, risk)
-        left = yield from _affordable(goal, surveyor, share * size)
-        if survey.stands_alone(left) and left < share * size:
+        size = first_pilot(sketch, risk)
+        left = yield from _affordable(goal, sketchor, share * size)
+        if sketch.stands_alone(left) and left < share * size:
             return UNREACHABLE
         # The probe is a part of this pilot, and so of no round that it helps to plan.
         if size := min(
             size, max(left // share, min(left // _PILOT_SHARE, _SMALL_PILOT), PROBE_SIZE), left
         ):
-            yield pilot((yield from look(surveyor)), size)
+            yield pilot((yield from look(sketchor)), size)
     while True:
-        survey = yield from look(surveyor)
-        size, wanted = next_step(survey, goal, risk, survey.n)
+        sketch = yield from look(sketchor)
+        size, wanted = next_step(sketch, goal, risk, sketch.n)
         if size and wanted > goal.limit and not goal.budgeted:
-            refuse_if_hopeless(survey, goal, risk)
-        if not size or (yield from _affordable(goal, surveyor, share * size)) < share * size:
+            refuse_if_hopeless(sketch, goal, risk)
+        if not size or (yield from _affordable(goal, sketchor, share * size)) < share * size:
             return wanted
-        yield pilot((yield from look(surveyor)), size)
+        yield pilot((yield from look(sketchor)), size)
 
 
-def _affordable(goal: Goal, surveyor: Surveyor, wanted: int) -> Steps[int]:
+def _affordable(goal: Goal, sketchor: Sketchor, wanted: int) -> Steps[int]:
     """Stages that time the sampler are reduced as pilots are, so that the checks see them too."""
 
     def serve(request: Any) -> Steps[Any]:
         if isinstance(request, Draw):
-            survey = yield from look(surveyor)
-            request = replace(request, reduce=survey.reduction(request.size, Role.TIMING))
+            sketch = yield from look(sketchor)
+            request = replace(request, reduce=sketch.reduction(request.size, Role.TIMING))
         return (yield request)
 
     return relay(affordable(goal, wanted), serve)
 
 
-def _outcome(surveyor: Surveyor, before: Survey | None, interval: Interval, passed: Values) -> Rule:
-    """`before` is the survey that the last round was drawn after, if there was a round."""
-    after = yield from look(surveyor)
+def _outcome(sketchor: Sketchor, before: Sketch | None, interval: Interval, passed: Values) -> Rule:
+    """`before` is the sketch that the last round was drawn after, if there was a round."""
+    after = yield from look(sketchor)
     doubts, warnings, notes = before.review(after.stages) if before else ([], [], [])
     if not before:
         interval = interval._replace(value=after.band().value)

@@ -14,8 +14,8 @@ from dmc.reductions.moments import Moments
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal, normal_band
 from dmc.rules.statistics.excess import excess_of, pooled_excess
-from dmc.rules.statistics.ordered import OrderedSurvey, ranked_outputs
-from dmc.rules.statistics.survey import ROUNDING, kurtosis_doubt, unlucky_std
+from dmc.rules.statistics.ordered import OrderedSketch, ranked_outputs
+from dmc.rules.statistics.sketch import ROUNDING, kurtosis_doubt, unlucky_std
 from dmc.theory.certificate import least_certified_size, width_factor
 from dmc.theory.mean_bounds import normal_quantile
 from dmc.theory.order_statistics import probability_at_least, probability_at_most
@@ -27,7 +27,7 @@ _FOR_MEAN, _FOR_QUANTILE, _FOR_LEVEL = 0.8, 0.1, 0.05
 _MOST_NOTED = 6
 
 
-class ShortfallSurvey(OrderedSurvey):
+class ShortfallSketch(OrderedSketch):
     with_tails = True
     margin = 2.7
 

@@ -7,7 +7,7 @@ import numpy as np
 from dmc.rules.budget import refuse_over_limit
 from dmc.rules.planning import round_risk
 from dmc.rules.protocol import Forecast, Goal
-from dmc.rules.statistics.survey import Survey
+from dmc.rules.statistics.sketch import Sketch
 from dmc.theory.search import UNREACHABLE, least_size
 from dmc.values import every
 
@@ -16,64 +16,64 @@ _CHEAP, _FAR = 1 << 20, 32
 _TELLING = 1000  # fewer samples may not show that a law has atoms, which make any tolerance cheap
 
 
-def first_pilot(survey: Survey, risk: float) -> int:
+def first_pilot(sketch: Sketch, risk: float) -> int:
     """It keeps its samples, as there is nothing yet to set bins by."""
-    return min(survey.least_pilot(risk), survey.most_kept)
+    return min(sketch.least_pilot(risk), sketch.most_kept)
 
 
-def next_step(survey: Survey, goal: Goal, risk: float, n: int) -> tuple[int, int]:
-    """After n samples like the survey's: the next pilot, or 0 for none, and the size of a round."""
-    pilot = survey.next_pilot(n)
+def next_step(sketch: Sketch, goal: Goal, risk: float, n: int) -> tuple[int, int]:
+    """After n samples like the sketch's: the next pilot, or 0 for none, and the size of a round."""
+    pilot = sketch.next_pilot(n)
     if not goal.tolerance.given:
         return pilot, UNREACHABLE
-    if n < _CHEAP and not _passes(survey, goal, risk, n, 0, _FAR * pilot):
+    if n < _CHEAP and not _passes(sketch, goal, risk, n, 0, _FAR * pilot):
         return pilot, UNREACHABLE  # the pilot is a trifle beside the round, so no search is needed
-    least = survey.least_round(risk, n)
-    safe = max(_size(survey, goal, risk, n, survey.margin), least)
-    if 2 * n < survey.least_pilot(risk) or safe >= UNREACHABLE:
+    least = sketch.least_round(risk, n)
+    safe = max(_size(sketch, goal, risk, n, sketch.margin), least)
+    if 2 * n < sketch.least_pilot(risk) or safe >= UNREACHABLE:
         return pilot, safe
     # Four times the samples halve the allowance for luck.
     saving = 2 * pilot
-    worth_it = safe - least > saving and _passes(survey, goal, risk, n, 0, safe - saving)
+    worth_it = safe - least > saving and _passes(sketch, goal, risk, n, 0, safe - saving)
     return pilot * worth_it, safe
 
 
-def refuse_if_hopeless(survey: Survey, goal: Goal, risk: float) -> None:
+def refuse_if_hopeless(sketch: Sketch, goal: Goal, risk: float) -> None:
     """Refuse a run that is past the limit even if the samples so far were unlucky."""
-    if survey.n < max(_TELLING, survey.least_pilot(risk) // 2):
+    if sketch.n < max(_TELLING, sketch.least_pilot(risk) // 2):
         return
-    if _passes(survey, goal, risk, survey.n, -survey.margin, goal.limit):
+    if _passes(sketch, goal, risk, sketch.n, -sketch.margin, goal.limit):
         return
-    _, low, high = survey.band()
+    _, low, high = sketch.band()
     near_zero = (low <= 0) & (high >= 0) & (goal.tolerance.absolute == 0) & (low < high)
     cause = (
-        f"The value{survey.which(near_zero)} may be 0, which no relative tolerance reaches: add "
+        f"The value{sketch.which(near_zero)} may be 0, which no relative tolerance reaches: add "
         "an abs_tol."
     )
-    hopeful = _size(survey, goal, risk, survey.n, -survey.margin)
+    hopeful = _size(sketch, goal, risk, sketch.n, -sketch.margin)
     refuse_over_limit(goal, hopeful, cause if np.any(near_zero) else "")
 
 
-def forecast(survey: Survey, goal: Goal) -> Forecast:
-    """What a run would draw if its pilots looked like the survey."""
-    risk, budget = round_risk(survey.alpha, 0), goal.max_samples or UNREACHABLE
-    n = total = first_pilot(survey, risk)
+def forecast(sketch: Sketch, goal: Goal) -> Forecast:
+    """What a run would draw if its pilots looked like the sketch."""
+    risk, budget = round_risk(sketch.alpha, 0), goal.max_samples or UNREACHABLE
+    n = total = first_pilot(sketch, risk)
     stages = 2
     while total < UNREACHABLE:
-        pilot, size = next_step(survey, goal, risk, n)
+        pilot, size = next_step(sketch, goal, risk, n)
         if not pilot or 8 * pilot > budget - total:
             met = total + size <= budget and size < UNREACHABLE
-            return Forecast(min(total + size, budget), stages, met and not np.any(survey.stuck))
+            return Forecast(min(total + size, budget), stages, met and not np.any(sketch.stuck))
         n, total, stages = 4 * n, total + pilot, stages + 1
     return Forecast(UNREACHABLE, stages, False)
 
 
-def _size(survey: Survey, goal: Goal, risk: float, n: int, luck: float) -> int:
-    return least_size(partial(_passes, survey, goal, risk, n, luck))
+def _size(sketch: Sketch, goal: Goal, risk: float, n: int, luck: float) -> int:
+    return least_size(partial(_passes, sketch, goal, risk, n, luck))
 
 
-def _passes(survey: Survey, goal: Goal, risk: float, n: int, luck: float, size: int) -> bool:
+def _passes(sketch: Sketch, goal: Goal, risk: float, n: int, luck: float, size: int) -> bool:
     with np.errstate(all="ignore"):
-        half_width, magnitude = survey.expected(size, risk, n, luck)
+        half_width, magnitude = sketch.expected(size, risk, n, luck)
         allowed = goal.tolerance.at(np.maximum(magnitude, 0))
-        return every((half_width <= allowed) | survey.stuck)
+        return every((half_width <= allowed) | sketch.stuck)

@@ -21,7 +21,7 @@ from dmc.values import Values, plain
 ROUNDING = 4 * np.finfo(float).eps
 
 
-class Survey(ABC):
+class Sketch(ABC):
     """What some stages show of a statistic, and so how to draw and certify the next one.
 
     Its arrays have a row for each level and a column for each output of the result. A risk is
@@ -49,19 +49,19 @@ class Survey(ABC):
 
     @abstractmethod
     def least_round(self, risk: float, n: int) -> int:
-        """The smallest round worth drawing after a survey of n samples."""
+        """The smallest round worth drawing after a sketch of n samples."""
 
     @abstractmethod
     def expected(self, size: int, risk: float, n: int, luck: float) -> tuple[Values, Values]:
         """The half-width of a round and the size of the statistic, with `luck` standard errors
-        of bad luck in the round and in a survey of n samples."""
+        of bad luck in the round and in a sketch of n samples."""
 
     @abstractmethod
     def reduction(self, size: int, role: Role) -> Reduction: ...
 
     @abstractmethod
     def certify(self, stage: Any, risk: float) -> Interval:
-        """The interval from a stage that was drawn after this survey, with its `reduction`."""
+        """The interval from a stage that was drawn after this sketch, with its `reduction`."""
 
     def stands_alone(self, size: int) -> bool:
         """Whether a round of this size needs no pilot."""
@@ -89,11 +89,11 @@ class Survey(ABC):
         return None
 
     def review(self, stages: Sequence[Past]) -> tuple[list[str], list[str], list[str]]:
-        """The doubts, warnings and notes about a round after this survey, from all `stages`."""
+        """The doubts, warnings and notes about a round after this sketch, from all `stages`."""
         return [], [], []
 
     def cautions(self) -> list[str]:
-        """Why a forecast from this survey may be far off."""
+        """Why a forecast from this sketch may be far off."""
         _, low, high = band = self.band()
         if obstacle := self.obstacle(band):
             return [obstacle]
