@@ -132,7 +132,9 @@ def test_a_cluster_with_and_without_the_loops_gives_one_answer(tmp_path):
     with dmc.local_cluster(1, dashboard_port=None) as client, worker_with(client, tmp_path):
         client.wait_for_workers(2)
         with dask.config.set({"dmc.task-seconds": 0.01}):
-            assert 0 < dmc.estimate(is_compiled, max_samples=2 * 10**8).value < 1
+            # This sampler tells the workers apart, which the checks rightly notice.
+            with pytest.warns(dmc.Warning):
+                assert 0 < dmc.estimate(is_compiled, max_samples=2 * 10**8).value < 1
             found = dmc.estimate(mixed, abs_tol=0.002, rng=1)
         report = run_python("-m", "dmc", "doctor", "--scheduler", client.scheduler.address).stdout
     for name in ("value", "std", "kurtosis", "n_samples"):
