@@ -159,10 +159,10 @@ class Row(NamedTuple):
 def simulate(cores: int, task_cost: float, hours: float = 1.0) -> Row:
     """One estimate, pilots and all, whose tolerance needs about `hours` on these cores."""
     samples = cores * hours * 3600 / SAMPLE_SECONDS
-    options = checked_options(abs_tol=NormalDist().inv_cdf(0.995) / samples**0.5, rng=0)
     cluster = SimulatedCluster(cores, task_cost)
     results: dict[int, Any] = {}
     with dask.config.set({"dmc.sample-limit": 1e15}):
+        options = checked_options(abs_tol=NormalDist().inv_cdf(0.995) / samples**0.5, rng=0)
         job = options.job(Source(normal))
         run = Coordinator(job, [Point()], 1, cluster, results.__setitem__, lambda: cluster.now)
         run.run(lambda: None)
