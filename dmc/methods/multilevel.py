@@ -1,6 +1,5 @@
 """Multilevel Monte Carlo, with rounds that are certified under a bound on each level's kurtosis."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -9,6 +8,7 @@ import numpy as np
 
 from dmc import settings
 from dmc.errors import SettingError, SettingTypeError
+from dmc.rules.checks.bounds import bound_to_advise
 from dmc.rules.history import History
 from dmc.rules.levels.findings import kurtosis_excess, outcome_of
 from dmc.rules.levels.ladder import Ladder
@@ -99,7 +99,7 @@ class Multilevel(Method):
         if not (excess := kurtosis_excess(goal, self._ladder, history)):
             return ()
         which, largest = excess
-        enough = 10 ** math.ceil(math.log10(2 * largest))
+        enough = bound_to_advise(largest)
         return (
             f"The sample kurtosis{which} reaches {largest:.4g}, above the assumed bound of "
             f"{self.kurtosis:.4g}, so the interval is not guaranteed. Pass "

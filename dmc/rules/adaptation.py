@@ -22,6 +22,7 @@ from dmc.rules.learned import described, report
 from dmc.rules.learning import PILOT, Learned, Learner, Space
 from dmc.rules.outputs import for_outputs
 from dmc.rules.peaks import doubted_if_blank
+from dmc.rules.planning import round_risk
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.requests import AskBudget, Draw, Note, Role, Steps
 from dmc.rules.searches import LEAST_SEARCH, MOST_SEARCH, add_maps
@@ -62,7 +63,7 @@ def adapted(
         # A time budget is measured by the last two stages, and mapped points take longer.
         for _ in range(2 if goal.timed else 0):
             yield Draw(4 * size, Role.TIMING, continues=True, tuning=tuning_of(choice.density))
-        share = replace(goal, alpha=0.9 * goal.alpha * 0.1**attempt)
+        share = replace(goal, alpha=round_risk(goal.alpha, attempt))
         rule = follow(method, with_floor(share, plain(learned.plain()[0].reshape(first.shape))))
         watch = _Watch(learner, learned, min(bound, _ALARM_KURTOSIS), attempt + 1 < _MOST_ATTEMPTS)
         try:

@@ -13,13 +13,22 @@ from dmc.values import Values, some
 _LOG_FALSE_ALARM = math.log(1e-6)
 
 
+def with_slack(bound: Values) -> Values:
+    """The slack keeps rounding from counting against a law that lies on its kurtosis bound."""
+    return bound * (1 + 1e-9)
+
+
+def bound_to_advise(kurtosis: float) -> int:
+    """A round kurtosis bound that leaves room above what the samples have shown."""
+    return 10 ** math.ceil(math.log10(2 * kurtosis))
+
+
 def kurtosis_doubts(goal: Goal, moments: Moments, bound: float, method: str) -> tuple[str, ...]:
-    # The slack keeps rounding from counting against a law that lies on the bound.
-    above = moments.kurtosis > bound * (1 + 1e-9)
+    above = moments.kurtosis > with_slack(bound)
     if not some(above):
         return ()
     seen = float(np.max(moments.kurtosis))
-    enough = 10 ** math.ceil(math.log10(2 * seen))
+    enough = bound_to_advise(seen)
     return (
         f"The sample kurtosis{which_outputs(above, goal.names)} is {seen:.4g}, above the assumed "
         f"bound of {bound:.4g}, so the interval is not guaranteed. Pass method=dmc.{method}("

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dmc.rules.checks.bounds import with_slack
 from dmc.rules.history import History
 from dmc.rules.levels.ladder import Ladder, Seen, series_of
 from dmc.rules.outputs import which_outputs
@@ -44,8 +45,7 @@ def kurtosis_excess(goal: Goal, ladder: Ladder, history: History) -> tuple[str, 
     """Which levels' samples have a kurtosis above the bound, in words, and the largest."""
     seen = ladder.seen_in(history)
     kurtoses = seen.table("kurtosis")
-    # The slack keeps rounding from counting against a law that lies on the bound.
-    above = kurtoses > ladder.kurtosis * (1 + 1e-9)
+    above = kurtoses > with_slack(ladder.kurtosis)
     return (_which(goal, seen, above), float(kurtoses.max())) if above.any() else None
 
 

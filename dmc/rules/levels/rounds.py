@@ -11,6 +11,7 @@ from dmc.rules.levels.allocation import Allocation, largest
 from dmc.rules.levels.budget import purse_for
 from dmc.rules.levels.ladder import Ladder, Seen, Sizes
 from dmc.rules.outputs import which_outputs
+from dmc.rules.planning import round_risk
 from dmc.rules.protocol import Goal
 from dmc.rules.requests import PROBE_SIZE, Role, Steps
 from dmc.theory import multilevel
@@ -56,7 +57,7 @@ def level_rounds(goal: Goal, ladder: Ladder) -> Steps[tuple[Interval | None, boo
 
 def _risk(goal: Goal, round_number: int) -> float:
     """The shares sum to α. With no tolerance there is one round, which has all of it."""
-    return 0.9 * goal.alpha * 0.1**round_number if goal.tolerance.given else goal.alpha
+    return round_risk(goal.alpha, round_number) if goal.tolerance.given else goal.alpha
 
 
 def _first_look(goal: Goal, ladder: Ladder) -> Steps[Seen]:

@@ -10,6 +10,7 @@ from dmc.reductions.kept import Kept, Sample
 from dmc.reductions.moments import Moments, moments_of
 from dmc.reductions.reduction import Reduction
 from dmc.reductions.residuals import Residual, Residuals, Scales, residuals_of
+from dmc.rules.checks.bounds import with_slack
 from dmc.rules.history import Past
 from dmc.rules.outputs import denominator_position, reported, which_outputs
 from dmc.rules.protocol import Goal, normal_band
@@ -114,7 +115,7 @@ class RatioSketch(Sketch):
 
     def review(self, stages: Sequence[Past]) -> tuple[list[str], list[str], list[str]]:
         outputs = reduce(Moments.merge, (stage.moments for stage in stages))
-        residuals, limit = self._pooled_residuals(stages), self._bound * (1 + 1e-9)
+        residuals, limit = self._pooled_residuals(stages), with_slack(self._bound)
         flat = residuals.spread <= 8 * self._blur(self._denominator(outputs))
         doubts, warnings = [], []
         if np.any(above := (residuals.kurtosis > limit) & ~flat):

@@ -11,6 +11,7 @@ from dmc.reductions.bins import Binned
 from dmc.reductions.histogram import Ranked
 from dmc.reductions.kept import Sample
 from dmc.reductions.moments import Moments
+from dmc.rules.checks.bounds import with_slack
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal, normal_band
 from dmc.rules.statistics.excess import excess_of, pooled_excess
@@ -81,7 +82,7 @@ class ShortfallSketch(OrderedSketch):
 
     def review(self, stages: Sequence[Past]) -> tuple[list[str], list[str], list[str]]:
         excess = pooled_excess(stages, self.marks)
-        above, nothing = excess.kurtosis > self._bounds * (1 + 1e-9), excess.mean == 0
+        above, nothing = excess.kurtosis > with_slack(self._bounds), excess.mean == 0
         doubts, warnings = [], []
         if above.any():
             what = f"the excess{self.which(above)} over the threshold"

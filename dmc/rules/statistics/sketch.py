@@ -1,6 +1,5 @@
 """What the rule of rounds.py needs to know of a statistic."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, reduce
@@ -11,6 +10,7 @@ import numpy as np
 from dmc.reductions.kept import Kept, Sample, most_kept
 from dmc.reductions.moments import Moments
 from dmc.reductions.reduction import Reduction
+from dmc.rules.checks.bounds import bound_to_advise
 from dmc.rules.history import Past
 from dmc.rules.outputs import reported_names, which_outputs
 from dmc.rules.protocol import Goal
@@ -130,7 +130,7 @@ def unlucky_std(moments: Moments, error: float, luck: float) -> Values:
 
 def kurtosis_doubt(what: str, seen: Values, bound: Values) -> str:
     worst = np.unravel_index(np.argmax(seen / bound), np.shape(seen))
-    enough = 10 ** math.ceil(math.log10(2 * np.max(seen)))
+    enough = bound_to_advise(float(np.max(seen)))
     return (
         f"The sample kurtosis of {what} is {seen[worst]:.4g}, above the assumed bound of "
         f"{np.broadcast_to(bound, np.shape(seen))[worst]:.4g}, so the interval is not guaranteed. "
