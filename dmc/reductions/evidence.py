@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ WATCHED = "watched"  # the key in `side` of what a reduction asks to have watche
 
 _MOST_PAIRS, _LEAST_PAIRS, _MOST_SIGNS = 512, 8, 1 << 13
 _MOST_MARKED, _LEAST_MARKED, _MOST_MARKS = 1 << 14, 256, 1 << 18
+_LEAST_SELECTED = 1 << 11  # a shorter row is quicker to sort
 
 
 class Evidence(NamedTuple):
@@ -31,17 +33,19 @@ class Evidence(NamedTuple):
     unrepeatable: bool = False  # a block that was drawn again came out otherwise
 
     def merge(self, other: "Evidence") -> "Evidence":
-        overlaps, marks = {**other.overlaps, **self.overlaps}, other.marks
-        if self.marks is not None and marks is not None and self.marks.shape == marks.shape:
-            overlaps[marks.shape[1]], marks = _overlap(self.marks, marks), None
-        elif marks is None:
+        overlaps, marks = self.overlaps, other.marks
+        if other.overlaps:
+            overlaps = {**other.overlaps, **overlaps}
+        if marks is None:
             marks = self.marks
+        elif self.marks is not None and self.marks.shape == marks.shape:
+            overlaps, marks = {**overlaps, marks.shape[1]: _overlap(self.marks, marks)}, None
         return Evidence(
             merged(self.block_means, other.block_means, Moments.merge),
             merged(self.signs, other.signs, operator.add),
             marks,
             overlaps,
-            merged(self.side, other.side, Moments.merge),
+            merged(self.side, other.side, Moments.merge) if other.side else self.side,
             self.ignores_rng or other.ignores_rng,
             self.unrepeatable or other.unrepeatable,
         )
@@ -109,20 +113,47 @@ def marks_of(samples: Samples) -> np.ndarray | None:
     if n < _LEAST_MARKED:
         return None
     rows = np.ascontiguousarray(samples[:n].reshape(n, -1).T[: _MOST_MARKS // n], dtype=float)
-    ordered, levels = np.sort(rows), _levels(n)
-    above = rows > ordered[:, n - 1 - levels].T[:, :, None]
-    below = rows < ordered[:, levels].T[:, :, None]
+    levels = _levels(n)
+    if n < _LEAST_SELECTED:
+        ordered = np.sort(rows)
+        highs, lows = ordered[:, n - 1 - levels], ordered[:, levels]
+    else:
+        highs = np.array([_thresholds(row, levels) for row in rows])
+        lows = -np.array([_thresholds(-row, levels) for row in rows])
+    above, below = rows > highs.T[:, :, None], rows < lows.T[:, :, None]
     return np.add.reduce(above.view(np.int8) - below.view(np.int8), dtype=np.int8)
 
 
+@lru_cache(maxsize=64)
 def _levels(n: int) -> np.ndarray:
     """How many of n samples lie beyond each threshold: an eighth, a 32nd, and so on down to 4."""
     return n >> np.arange(3, n.bit_length() - 2, 2)
 
 
+def _thresholds(row: np.ndarray, levels: np.ndarray) -> list[float]:
+    """What would stand `levels` places before the end of the sorted row, without the sort.
+
+    A few samples tell roughly where the top sixth begins, and nothing below that matters.
+    """
+    guess = np.sort(row[:: len(row) // 384])[-64]
+    top, found = row.compress(row > guess), []
+    if (missing := levels[0] + 1 - len(top)) > 0:
+        ties = np.count_nonzero(row == guess)
+        top = np.append(top, np.full(missing, guess)) if ties >= missing else row.copy()
+    for level in levels.tolist():
+        top.partition(-1 - level)
+        top = top[-1 - level :]
+        found.append(top[0])
+    return found
+
+
 def _overlap(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """For each threshold and output: the positions marked on the left, on the right and on both."""
     steps = np.arange(1, len(_levels(left.shape[1])) + 1, dtype=np.int8)[:, None, None]
-    ours, theirs = (np.concatenate([marks >= steps, marks <= -steps]) for marks in (left, right))
-    packed = np.packbits([ours, theirs, ours & theirs], axis=-1)
-    return np.bitwise_count(packed).sum(axis=-1, dtype=np.int32)
+    ours, theirs = (
+        np.concatenate(
+            [np.packbits(beyond, axis=-1) for beyond in (marks >= steps, -marks >= steps)]
+        )
+        for marks in (left, right)
+    )
+    return np.bitwise_count([ours, theirs, ours & theirs]).sum(axis=-1, dtype=np.int32)

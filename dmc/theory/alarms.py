@@ -27,7 +27,7 @@ def log_chance_of_signs(larger: np.ndarray, smaller: np.ndarray) -> Values:
     their sum, is sub-Gaussian, so Chernoff's bound for χ² holds for the sum of the squares.
     """
     decided = larger + smaller
-    freedom = np.maximum(np.count_nonzero(decided, axis=0), 1)
+    freedom = np.maximum(np.add.reduce(decided > 0), 1)
     squares = np.square(larger - smaller, dtype=float) / np.maximum(decided, 1)
     ratio = np.maximum(squares.sum(axis=0) / freedom, 1)
     return freedom / 2 * (1 - ratio + np.log(ratio))

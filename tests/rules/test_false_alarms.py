@@ -47,3 +47,16 @@ def test_marks_lie_strictly_beyond_their_thresholds(dtype):
     for depth, beyond in enumerate([128, 32, 8], 1):
         assert np.array_equal(depth <= marks.T, samples > ordered[-1 - beyond])
         assert np.array_equal(-depth >= marks.T, samples < ordered[beyond])
+
+
+@pytest.mark.parametrize("n", [2048, 5001, 16384])
+def test_the_thresholds_of_long_batches_are_those_of_a_full_sort(n):
+    rng = np.random.default_rng(n)
+    # The last two columns mislead a guess that is made from evenly spaced samples.
+    comb = np.where(np.arange(n) % (n // 384), 0, 100) + rng.random(n)
+    columns = rng.normal(size=n), rng.poisson(0.3, n), np.arange(n), np.ones(n), comb, -comb
+    samples = np.stack(columns, axis=1)
+    ordered, beyond = np.sort(samples, axis=0), [n >> k for k in range(3, 14, 2) if n >> k >= 4]
+    above = sum(samples > ordered[-1 - count] for count in beyond)
+    below = sum(samples < ordered[count] for count in beyond)
+    assert np.array_equal(evidence.marks_of(samples).T, above - below)

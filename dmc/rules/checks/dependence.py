@@ -30,7 +30,7 @@ _ONE_VALUE_A_RUN = (
 def dependence_within_calls(stage: Past, names: Names) -> str | None:
     """Blocks have streams of their own, so their means show the variance that there really is."""
     whole = _watched(stage)
-    ratio, limit = variance_ratio(whole, stage.summary.evidence.block_means, np.size(whole.mean))
+    ratio, limit = variance_ratio(whole, stage.summary.evidence.block_means, math.prod(whole.shape))
     if not some(flags := ratio > limit):
         return None
     factor = math.sqrt(np.max(np.where(flags, ratio, 0.0)))
@@ -67,15 +67,17 @@ def variance_ratio(
 def repeating_positions(stage: Past, names: Names) -> str | None:
     """Randomness with a fixed seed makes the same positions large or small in every call."""
     whole, evidence = _watched(stage), stage.summary.evidence
-    chances = [alarms.log_chance_of_signs(*counts) for counts in evidence.signs.values()]
-    for n, counts in evidence.overlaps.items():
-        chances += list(alarms.log_chance_of_overlap(n, *counts))
-    least = np.zeros(np.size(whole.mean))
-    for chance in chances:  # of very many outputs, only the first are looked at
-        tested = least[: np.size(chance)]
-        np.minimum(tested, chance, out=tested)
-    limit = math.log(_POSITION_RISK / max(len(chances), 1) / least.size)
-    flags = (least < limit).reshape(whole.shape) & (whole.spread > _rounding(whole))
+    # Each has a row for every test.
+    chances = [alarms.log_chance_of_signs(*counts)[None] for counts in evidence.signs.values()]
+    chances += [alarms.log_chance_of_overlap(n, *found) for n, found in evidence.overlaps.items()]
+    outputs = math.prod(whole.shape)
+    limit = math.log(_POSITION_RISK / max(sum(map(len, chances)), 1) / outputs)
+    if not (rare := [chance < limit for chance in chances if chance.min() < limit]):
+        return None
+    flags = np.zeros(outputs, dtype=bool)
+    for tests in rare:  # of very many outputs, only the first are looked at
+        flags[: tests[0].size] |= tests.any(axis=0)
+    flags = flags.reshape(whole.shape) & (whole.spread > _rounding(whole))
     if not some(flags):
         return None
     return (
@@ -94,7 +96,7 @@ def shifting_mean(stages: list[Past], names: Names) -> str | None:
     for theirs in (stage.moments for stage in stages if stage is not largest):
         # Each stage's own spread allows for the rare large values that only it has met.
         error = larger(ours.std, theirs.std) * math.sqrt(1 / ours.n + 1 / theirs.n)
-        allowed = (_STANDARD_ERRORS + math.log(np.size(ours.mean)) / 4) * error + _rounding(ours)
+        allowed = (_STANDARD_ERRORS + math.log(math.prod(ours.shape)) / 4) * error + _rounding(ours)
         flags = abs(ours.mean - theirs.mean) > allowed
         if theirs.n >= 100 and some(flags):
             return (

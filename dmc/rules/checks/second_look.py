@@ -67,11 +67,10 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
 
 
 def _twice(draw: Draw, size: int, goal: Goal, uses_rng: bool) -> Draw:
-    check = _check(draw, Look.TWICE, max(size, 2 if uses_rng else PROBE_SIZE), 2)
-    negligible = 1e-3 * float(np.min(goal.tolerance.absolute))
-    return replace(check, tuning={**check.tuning, NEGLIGIBLE: negligible})
+    negligible = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
+    return _check(draw, Look.TWICE, max(size, 2 if uses_rng else PROBE_SIZE), 2, **negligible)
 
 
-def _check(draw: Draw, look: str, size: int, weight: int) -> Draw:
-    tuning = {**draw.tuning, Look.KEY: look}
+def _check(draw: Draw, look: str, size: int, weight: int, **more: float) -> Draw:
+    tuning = {**draw.tuning, Look.KEY: look, **more}
     return Draw(size, Role.CHECK, tuning=tuning, weight=weight, estimates=False, series=draw.series)
