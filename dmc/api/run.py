@@ -61,9 +61,11 @@ def run(
         sink(position, result)
 
     coordinator: Coordinator | None = None
+    early: list[int] = []
 
     def ask_to_stop(number: int) -> None:
         if coordinator is None:  # There is nothing to save yet, and starting may take long.
+            early.append(number)
             raise Interrupted("", signal=number)
         coordinator.interrupt(number)
 
@@ -78,6 +80,8 @@ def run(
             executor = stack.enter_context(_executor(job, client, run_id))
             observe = stack.enter_context(observing(options.progress, client))
             coordinator = Coordinator(job, points(), n_points, executor, report, keeper=keeper)
+            if early:  # A finaliser or a bare `except` has swallowed the exception.
+                raise Interrupted("", signal=early[0])
         except KeyboardInterrupt as stop:
             raise interrupted_by(_signal_of(stop), " before the first sample.") from None
         try:

@@ -11,11 +11,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from dmc.errors import Interrupted
+from dmc.signals import ENDINGS
 
-# Each signal's handler in a program that has set none. Windows has no SIGHUP.
-_DEFAULTS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler} | {
-    getattr(signal, name): signal.SIG_DFL for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+# Each signal's handler in a program that has set none.
+_DEFAULTS: dict[int, Any] = {
+    signal.SIGINT: signal.default_int_handler,
+    **dict.fromkeys(ENDINGS, signal.SIG_DFL),
 }
+# Merely importing dask_jobqueue makes Ctrl-C exit with status 0, which no program has asked for.
+_SETS_HANDLER_ON_IMPORT = "dask_jobqueue.runner"
 # A closing terminal, or a batch system and its wrapper script, send one signal twice in a row.
 _ECHO_SECONDS = 2.0
 
@@ -65,7 +69,8 @@ def interrupted_by(number: int, rest: str = ".", result: Any = None) -> Interrup
 
 def _is_free(number: int) -> bool:
     handler = signal.getsignal(number)
-    return handler is _DEFAULTS[number] or getattr(handler, "dmc_interrupts", False)
+    is_unasked = getattr(handler, "__module__", None) == _SETS_HANDLER_ON_IMPORT
+    return handler is _DEFAULTS[number] or is_unasked or getattr(handler, "dmc_interrupts", False)
 
 
 class _ExitHook:

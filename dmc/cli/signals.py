@@ -1,15 +1,17 @@
 """Make SIGTERM and SIGHUP stop the command as Ctrl-C does."""
 
+import _thread
 import contextlib
 import signal
+import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from dmc.errors import Interrupted
+from dmc.signals import ENDINGS, handled_by
 
-# Windows has no SIGHUP.
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_AGAIN_SECONDS = 0.05
 
 
 @contextlib.contextmanager
@@ -28,36 +30,32 @@ def interrupting(arrived: list[int]) -> Iterator[None]:
 
     # This lets a run replace the handler for a while, to stop at a point where it can save.
     interrupt.dmc_interrupts = True  # type: ignore[attr-defined]
-    with _handled_by(interrupt, [n for n in _ENDINGS if signal.getsignal(n) is signal.SIG_DFL]):
+    unhandled = [number for number in ENDINGS if signal.getsignal(number) is signal.SIG_DFL]
+    with handled_by(interrupt, unhandled), _repeating_lost_signals(arrived):
         yield
 
 
 @contextlib.contextmanager
-def postponed() -> Iterator[None]:
-    """Let the block finish before a first signal acts, so that a result is written whole."""
-    stopping = (signal.SIGINT, *_ENDINGS)
-    handlers: dict[int, Any] = {n: h for n in stopping if callable(h := signal.getsignal(n))}
-    waiting: list[int] = []
+def _repeating_lost_signals(arrived: list[int]) -> Iterator[None]:
+    """Python drops what a handler raises during a finaliser or a callback of garbage collection.
 
-    def note(number: int, frame: object) -> None:
-        if not waiting:
-            waiting.append(number)
-        elif number in (signal.SIGINT, signal.SIGTERM):
-            handlers[number](number, frame)
+    The command would then go on as if no signal had come, so the signal is sent again.
+    """
+    report, timers = sys.unraisablehook, []
 
-    with _handled_by(note, list(handlers)):
-        yield
-    for number in waiting:
-        handlers[number](number, None)
+    def send_again(lost: Any) -> None:
+        if not isinstance(lost.exc_value, KeyboardInterrupt):
+            report(lost)
+            return
+        arrived.clear()
+        number = getattr(lost.exc_value, "signal", signal.SIGINT)
+        timers.append(threading.Timer(_AGAIN_SECONDS, _thread.interrupt_main, [number]))
+        timers[-1].start()
 
-
-@contextlib.contextmanager
-def _handled_by(handler: Callable[[int, Any], None], numbers: list[int]) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []  # Python lets only the main thread set handlers.
-    before = {number: signal.signal(number, handler) for number in numbers}
+    sys.unraisablehook = send_again
     try:
         yield
     finally:
-        for number, previous in before.items():
-            signal.signal(number, previous)
+        sys.unraisablehook = report
+        for timer in timers:
+            timer.cancel()

@@ -8,13 +8,14 @@ import click
 from dmc.api.plots.plot import check_drawable, check_matplotlib
 from dmc.api.sweep.layout import Layout
 from dmc.api.sweep.sweep import check_keywords, sweep_cells
-from dmc.cli import exits, files, signals
+from dmc.cli import exits, files
 from dmc.cli.call import Call, call_options, checkpoint_option, on_cluster
 from dmc.cli.cluster import ClusterOptions, cluster_options
 from dmc.cli.sweep_text import sweep_text
 from dmc.cli.tables.grid import read_grid
 from dmc.cli.tables.reader import read_table
 from dmc.errors import Error, Interrupted, SettingError
+from dmc.signals import postponed
 
 if TYPE_CHECKING:
     import xarray
@@ -125,7 +126,7 @@ def _deliver(result: "xarray.Dataset", output: Path | None, plot: Path | None = 
     most_rows = None
     try:
         if output:
-            with signals.postponed():
+            with postponed():
                 _write(files.write_result, result, output)
                 most_rows = _ROWS_BESIDE_A_FILE
         if plot:

@@ -12,6 +12,7 @@ from distributed.comm.addressing import parse_address, parse_host_port
 from distributed.versions import VersionMismatchWarning
 
 from dmc.errors import ClusterError
+from dmc.signals import postponed
 
 _SCHEDULER_PORT = 8786
 _RETRY_SECONDS = 0.2
@@ -38,7 +39,7 @@ def connect(address: str, security: Security, seconds: float) -> Client:
         with _open_socket(host, port, seconds) as connection:
             _await_greeting(connection, context if scheme == "tls" else None, address)
     try:
-        with warnings.catch_warnings():
+        with postponed(), warnings.catch_warnings():
             # dmc compares versions itself, and says which differences matter.
             warnings.simplefilter("ignore", VersionMismatchWarning)
             return Client(address, security=security, set_as_default=False)

@@ -1,6 +1,7 @@
 """The local cluster, and the client that owns it."""
 
 import asyncio
+import contextlib
 import functools
 import logging
 import time
@@ -17,6 +18,7 @@ from dmc.cluster.local_process import WorkerProcess, serving
 from dmc.cluster.local_worker import CALM, no_tls
 from dmc.errors import ClusterError
 from dmc.monitor.observers import page_link
+from dmc.signals import postponed
 
 # Dask refers to its default client only weakly, and a notebook's cell may keep no reference.
 _open_clients: set[Client] = set()
@@ -82,20 +84,18 @@ class LocalClient(Client):
         self._start_again = functools.partial(LocalClient, n_workers, dashboard_port)
         # Workers that share a core take turns at importing their libraries.
         start_seconds = config.seconds("start-timeout", 45 + 2 * n_workers // CPU_COUNT)
-        cluster = SupervisedCluster(dashboard_port, start_seconds)
-        try:
-            cluster.scale(n_workers)
-            super().__init__(cluster, security=cluster.security)
-            if dashboard_port is not None:
-                page_link(self)  # This installs dmc's page, so that it is there before any run.
+        with contextlib.ExitStack() as if_it_fails:
+            # A scheduler or client that is interrupted as it starts can no longer be closed.
+            with postponed():
+                cluster = SupervisedCluster(dashboard_port, start_seconds)
+                if_it_fails.callback(cluster.close)
+                cluster.scale(n_workers)
+                super().__init__(cluster, security=cluster.security)
+                if_it_fails.callback(super().close)
+                if dashboard_port is not None:
+                    page_link(self)  # This installs dmc's page, so that it is there before any run.
             cluster.await_workers(n_workers, start_seconds)
-        except BaseException:
-            try:
-                if hasattr(self, "rpc"):
-                    super().close()
-            finally:
-                cluster.close()
-            raise
+            if_it_fails.pop_all()
         _open_clients.add(self)
 
     def __enter__(self) -> "LocalClient":

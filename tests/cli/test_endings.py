@@ -29,6 +29,30 @@ def hook(event, arguments):
 
 sys.addaudithook(hook)
 """
+SIGNAL_IN_A_FINALISER = """
+import signal, time
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.{})
+
+Doomed()
+for _ in range(3000):
+    time.sleep(0.01)
+"""
+# The signal comes while Dask's own thread is in the middle of starting the scheduler or the client.
+SIGNAL_IN_DASK = """
+import dask
+
+PRELOAD = '''
+import os, signal, time
+
+def dask_setup(_):
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(0.3)
+'''
+dask.config.set({"distributed.%s.preload": [PRELOAD]})
+"""
 RUN = "model.py:uniform --abs-tol 0.1 --seed 1 -q"
 slow = pytest.mark.slow
 
@@ -108,6 +132,15 @@ def test_a_signal_while_the_target_loads(start, number):
     assert said.startswith("Interrupted")
 
 
+@pytest.mark.parametrize("number", [signal.SIGHUP, pytest.param(signal.SIGINT, marks=slow)])
+def test_a_signal_that_comes_during_a_finaliser_is_not_lost(start, tmp_path, number):
+    (tmp_path / "model.py").write_text(SIGNAL_IN_A_FINALISER.format(number.name))
+    with start(f"run {RUN}") as process:
+        _, said = process.communicate()
+    assert process.returncode == 128 + number
+    assert said.startswith("Interrupted")
+
+
 def test_a_signal_that_is_ignored_stays_ignored(start):
     with start("run slow.py:f --abs-tol 1", ["nohup"], stdin=subprocess.DEVNULL) as process:
         process.stderr.readline()
@@ -136,6 +169,15 @@ def test_sigterm_while_the_cluster_starts_leaves_no_worker(start):
     assert process.returncode == 143
     assert "Traceback" not in said
     wait_until(lambda: all(has_ended(child.pid) for child in children), "the workers' end")
+
+
+@slow
+@pytest.mark.parametrize("part", ["scheduler", "client"])
+def test_sigterm_in_the_middle_of_dasks_own_start(start, tmp_path, part):
+    (tmp_path / "model.py").write_text(MODEL + SIGNAL_IN_DASK % part)
+    with start(f"run {RUN} --workers 1") as process:
+        _, said = process.communicate(timeout=60)
+    assert (process.returncode, said) == (143, "Interrupted by SIGTERM.\n")
 
 
 @slow

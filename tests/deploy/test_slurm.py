@@ -1,5 +1,6 @@
 """The files of deploy/slurm, on a real Slurm of one node."""
 
+import importlib.util
 import json
 import os
 import shutil
@@ -45,7 +46,8 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 NodeName=node NodeHostname={name} NodeAddr={address} CPUs=2 RealMemory=4000
 PartitionName=main Nodes=node Default=YES
 """
-# It notes what each attempt draws, and the first attempt would never finish.
+# It notes what each attempt draws, and the first attempt would never finish. That attempt is
+# slow, so that a task is a small part of the run on any machine: tasks in flight are not saved.
 ENDLESS_AT_FIRST = """
 import os, pathlib, time
 
@@ -56,6 +58,7 @@ def sampler(rng, n):
     if attempt == "0" and sum(map(int, pathlib.Path("drawn0").read_text().split())) > 15e6:
         pathlib.Path("stalled").touch()
         time.sleep(600)
+    time.sleep(n / 1e6 if attempt == "0" else 0)
     return rng.exponential(2.0, n)
 """
 
@@ -63,7 +66,8 @@ def sampler(rng, n):
 @pytest.fixture
 def slurm(network):
     """The node, and the variables that point Slurm's commands at it."""
-    pytest.importorskip("dask_jobqueue")
+    if not importlib.util.find_spec("dask_jobqueue"):  # Importing it would take over Ctrl-C here.
+        pytest.skip("needs dask-jobqueue")
     # Sockets live here, and their paths must be short.
     folder = Path(network.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))
     node = network.host("node")

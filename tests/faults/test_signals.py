@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import importlib.util
 import json
 import multiprocessing
 import os
@@ -11,10 +12,13 @@ import subprocess
 import sys
 import time
 
+import dask
 import psutil
 import pytest
 
 import dmc
+from dmc.engine.threads import ThreadExecutor
+from tests.conftest import run_python
 from tests.faults import runs
 from tests.faults.runs import Hazard, past
 from tests.processes import environment, running, wait_until
@@ -80,6 +84,35 @@ def test_a_programs_own_handler_and_an_ignored_signal_are_left_alone(undisturbed
         result = runs.estimate(0.003, progress=sending(*ENDINGS))
     assert arrived == [signal.SIGTERM]
     assert runs.bits(result) == undisturbed
+
+
+WITH_JOBQUEUE = """
+import signal, dask_jobqueue
+from tests.faults import runs
+
+theirs = signal.getsignal(signal.SIGINT)
+try:
+    runs.estimate(0.005, progress=runs.Hazard((runs.past(0), lambda: signal.raise_signal(2))))
+except KeyboardInterrupt as stop:
+    print(stop.result.status, signal.getsignal(signal.SIGINT) is theirs)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("dask_jobqueue"), reason="needs dask-jobqueue")
+def test_ctrl_c_gives_the_partial_result_though_dask_jobqueue_is_imported():
+    assert run_python("-c", WITH_JOBQUEUE).stdout == "interrupted True\n"
+
+
+def test_a_signal_whose_exception_is_swallowed_before_the_start_still_stops_the_run():
+    def careless(source):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        return ThreadExecutor(source, 1)
+
+    with dask.config.set({"dmc.executor": careless}), pytest.raises(dmc.Interrupted) as stop:
+        runs.estimate()
+    assert (stop.value.signal, stop.value.result) == (signal.SIGTERM, None)
 
 
 def _sleep(started):

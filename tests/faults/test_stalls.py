@@ -106,12 +106,9 @@ def test_a_stall_is_reported_with_its_worker_and_stack(folder, undisturbed, plac
 @slow
 def test_a_slow_sampler_is_no_stall_and_keeps_its_workers(client):
     workers, snapshots = client.run(os.getpid), []
+    stop = Hazard((lambda s: snapshots.append(s) or s.seconds > 6, lambda: signal.raise_signal(2)))
     with pytest.raises(dmc.Interrupted):
-        runs.estimate(
-            1.3,
-            client=client,
-            progress=lambda s: snapshots.append(s) or s.seconds < 6 or signal.raise_signal(2),
-        )
+        runs.estimate(1.3, client=client, progress=stop)
     assert not any(snapshot.stall for snapshot in snapshots)
     assert workers == client.run(os.getpid)
 
