@@ -4,6 +4,7 @@ Each module offers plain functions that choose between the two, so no caller nee
 ran. The C is in c/, build.py compiles it, and loader.py decides whether it is used.
 """
 
+from dmc.kernels.bins import BINS
 from dmc.kernels.generator import DRAWS
 from dmc.kernels.loader import Loop, Obstacle, allowed, wanted
 from dmc.kernels.maps import MAPS
@@ -16,6 +17,7 @@ __all__ = ["LOOPS", "allowed", "normal_quantile", "obstacles", "wanted"]
 LOOPS: dict[str, Loop] = {
     "draws": DRAWS,
     "moments": POWERS,
+    "bins": BINS,
     "points": POINTS,
     "normal quantiles": QUANTILE,
     "learned maps": MAPS,

@@ -107,6 +107,12 @@ class Loop(Generic[Compiled]):
             return Obstacle("differs", str(error))
 
 
+def is_readable(samples: np.ndarray) -> bool:
+    """Whether c/table.c can read these samples where they lie."""
+    kind = samples.dtype
+    return kind.char in "dfbBhHiIlLqQ?" and kind.isnative and samples.flags.aligned
+
+
 def require_same(what: str, compiled: Any, expected: Any) -> None:
     """Raise `Differs` unless two arrays, or two lists of numbers, have the same bits."""
     if np.asarray(compiled).tobytes() != np.asarray(expected).tobytes():

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dmc.kernels.loader import Loop, require_same
+from dmc.kernels.loader import Loop, is_readable, require_same
 from dmc.values import Samples, Values, every, plain
 
 # Between these mean squares, fourth powers neither overflow nor lose digits to underflow.
@@ -25,15 +25,10 @@ Central = tuple[Values, Values, Values, Values, Values]
 def central_powers(samples: Samples) -> Central:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     loops = POWERS.get()
-    if loops and _is_plain(samples):
+    if loops and is_readable(samples):
         return loops.central_powers(samples)
     with np.errstate(all="ignore"):
         return (samples.ndim == 1 and _about_zero(samples)) or _about_mean(samples)
-
-
-def _is_plain(samples: Samples) -> bool:
-    kind = samples.dtype
-    return kind.char in "dfbBhHiIlLqQ?" and kind.isnative and samples.flags.aligned
 
 
 def _about_zero(samples: Samples) -> Central | None:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtri
 
 from dmc import kernels
+from dmc.kernels.bins import count_in_bins, excesses
 from dmc.reductions.moments import moments_of
 from dmc.sources.point_sets import Lattice, Sobol
 
@@ -111,6 +112,48 @@ def test_moments_make_no_copy_of_the_samples():
     assert peak < table[:, 0].nbytes
 
 
+def assert_binned_as_defined(samples, edges):
+    values = samples.astype(float)
+    bins, size = edges.searchsorted(values, "right"), len(edges) + 1
+    least, greatest = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(least, bins, values)
+    np.maximum.at(greatest, bins, values)
+    expected = np.array([np.bincount(bins, minlength=size), least + 0.0, greatest + 0.0])
+    for counted in both_ways(count_in_bins, samples, edges):
+        assert np.array(counted).tobytes() == expected.tobytes()
+    for mark in values[len(values) // 2], *edges[:1]:
+        for found in both_ways(excesses, samples, mark):
+            assert found.tobytes() == (values[values > mark] - mark).tobytes()
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    st.integers(1, 5000) | st.sampled_from([256, 257, 320, 512, 513, 1280, 1281]),
+    st.integers(0, 40) | st.integers(0, 3000),
+    st.sampled_from([*LAYOUTS, np.sort]),
+    st.sampled_from([-1, 0, 1, 15]),
+    st.sampled_from([(0, 1), (0, 5e-324), (1e9, 1e-7), (0, 1e290)]),
+)
+def test_bins_with_ties_at_any_size_offset_and_scale(n, n_edges, layout, digits, place):
+    rng, (offset, scale) = np.random.default_rng([n, n_edges]), place
+    numbers = rng.standard_cauchy(n + n_edges).round(digits) * scale
+    numbers = numbers + offset if offset else numbers  # Zeros of both signs are kept.
+    assert_binned_as_defined(layout(numbers[:n]), np.unique(numbers[n:]))
+
+
+@pytest.mark.parametrize("kind", TYPES)
+def test_bins_of_every_type(kind):
+    words = np.random.SFC64(0).random_raw(1500)
+    samples = words % 3 == 0 if kind == "?" else (words % 999 if kind == "e" else words)
+    samples = samples.astype(kind)
+    edges = samples[:3].astype(float)
+    assert_binned_as_defined(samples, np.unique([edges, np.nextafter(edges, np.inf)]))
+
+
+def test_the_most_bins_that_can_be_crowded():
+    assert_binned_as_defined(np.arange(2000) % 32, np.arange(40.0))
+
+
 @pytest.mark.parametrize("kind", [Sobol, Lattice])
 def test_points(kind):
     rng = np.random.default_rng(0)
@@ -150,6 +193,11 @@ def test_the_loops_refuse_arrays_that_they_would_overrun(loops):
             loops.shift_points(True, words, start, words, out, place, n)
     with pytest.raises(ValueError, match="seven numbers"):
         loops.central_powers(words, 8192, (0, 1), np.zeros((7, 3)))
+    for counts, bounds in (4, 10), (5, 9):
+        with pytest.raises(ValueError, match="do not fit"):
+            loops.count_in_bins(words, out[0, 0], np.zeros(counts, dtype=int), np.zeros(bounds))
+    with pytest.raises(ValueError, match="do not fit"):
+        loops.excesses(np.ones(5), 0.0, np.zeros(4))
     for samples in out, np.zeros(0), np.zeros(3, dtype=complex):
         with pytest.raises(TypeError, match="array of numbers"):
             loops.raw_powers(samples, 8192)

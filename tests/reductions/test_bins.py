@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from dmc.reductions.binning import Binning
+from dmc.kernels.bins import count_in_bins
 from dmc.reductions.bins import Bins
 from dmc.reductions.histogram import Histogram, Ranked
 from dmc.reductions.moments import moments_of
@@ -22,9 +22,10 @@ def test_any_edges_bound_every_order_statistic(seed):
     samples = rng.standard_cauchy(3000).round(rng.integers(0, 4))
     width = 10 ** rng.uniform(-2, 1)
     edges = np.unique(rng.uniform(-12, 12) + width * rng.random(rng.integers(1, 300)))
-    parts = [Binning.of(part, edges) for part in np.array_split(samples, rng.integers(1, 99))]
-    whole = reduce(Binning.merge, parts).histogram()
-    np.testing.assert_equal(whole, reduce(Binning.merge, parts[::-1]).histogram())
+    batches = np.array_split(samples, rng.integers(1, 99))
+    parts = [Histogram(*count_in_bins(batch, edges)) for batch in batches]
+    whole = reduce(Histogram.merge, parts)
+    np.testing.assert_equal(whole, count_in_bins(samples, edges))
     np.testing.assert_equal(whole, Histogram.from_record(whole.to_record()))
     bins = np.searchsorted(edges, samples, "right")
     np.testing.assert_equal(whole.counts, np.bincount(bins, minlength=len(edges) + 1))
@@ -35,7 +36,7 @@ def test_any_edges_bound_every_order_statistic(seed):
 def test_single_precision_is_compared_with_the_edges_in_double():
     samples = np.full(64, 0.1, dtype=np.float32)
     bins = Bins((np.nextafter([float(samples[0])], 1),), np.zeros((1, 1)))
-    [histogram] = bins.of(samples, moments_of(samples)).histograms()
+    [histogram] = bins.of(samples, moments_of(samples)).histograms
     assert histogram.counts.tolist() == [64, 0]
 
 

@@ -44,6 +44,6 @@ extern bool wide_vectors;
 bool borrow(PyObject *array, Py_buffer *view, const char *formats, bool writable);
 
 extern PyMethodDef generator_functions[], moment_functions[], point_functions[],
-    quantile_functions[], map_functions[];
+    quantile_functions[], map_functions[], bin_functions[];
 
 #endif

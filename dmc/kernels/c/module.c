@@ -39,7 +39,8 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_s
 
 PyMODINIT_FUNC PyInit__loops(void) {
     PyMethodDef *tables[] = {functions,       generator_functions, moment_functions,
-                             point_functions, quantile_functions,  map_functions};
+                             point_functions, quantile_functions,  map_functions,
+                             bin_functions};
     wide_vectors = has_wide_vectors();
     PyObject *module = PyModule_Create(&definition);
     if (module && PyModule_AddStringConstant(module, "source_digest", SOURCE_DIGEST) < 0)

@@ -38,7 +38,7 @@ def _tails(stage: Sample | Binned, thresholds: np.ndarray) -> Sequence[Moments]:
 
 def _moved_tails(stage: Binned, marks: np.ndarray, thresholds: np.ndarray) -> list[Moments]:
     """The tails beyond nearby thresholds. The samples in between are placed by their bins."""
-    moved, histograms = [], stage.histograms()
+    moved, histograms = [], stage.histograms
     for (entry, t), tail in zip(np.ndenumerate(thresholds), stage.tails, strict=True):
         counts, least, greatest = histograms[entry[1]]
         mark, between = marks[entry], EMPTY

@@ -87,5 +87,5 @@ class OrderedSketch(Sketch):
 
 def ranked_outputs(stage: Sample | Binned) -> list[Ranked]:
     if isinstance(stage, Binned):
-        return [*map(Ranked, stage.histograms())]
+        return [*map(Ranked, stage.histograms)]
     return [Ranked(Histogram.exact(column)) for column in stage.columns.T]
