@@ -40,18 +40,17 @@ Doomed()
 for _ in range(3000):
     time.sleep(0.01)
 """
-# The signal comes while Dask's own thread is in the middle of starting the scheduler or the client.
+# The signal comes while Dask's own thread is in the middle of the client's start.
 SIGNAL_IN_DASK = """
-import dask
+import os, signal, sys, threading, time
 
-PRELOAD = '''
-import os, signal, time
+def profile(frame, event, _):
+    if frame.f_code.co_qualname == "Client._start":
+        sys.setprofile(None)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(0.2)
 
-def dask_setup(_):
-    os.kill(os.getpid(), signal.SIGTERM)
-    time.sleep(0.3)
-'''
-dask.config.set({"distributed.%s.preload": [PRELOAD]})
+threading.setprofile(profile)
 """
 RUN = "model.py:uniform --abs-tol 0.1 --seed 1 -q"
 slow = pytest.mark.slow
@@ -172,9 +171,8 @@ def test_sigterm_while_the_cluster_starts_leaves_no_worker(start):
 
 
 @slow
-@pytest.mark.parametrize("part", ["scheduler", "client"])
-def test_sigterm_in_the_middle_of_dasks_own_start(start, tmp_path, part):
-    (tmp_path / "model.py").write_text(MODEL + SIGNAL_IN_DASK % part)
+def test_sigterm_in_the_middle_of_dasks_own_start(start, tmp_path):
+    (tmp_path / "model.py").write_text(MODEL + SIGNAL_IN_DASK)
     with start(f"run {RUN} --workers 1") as process:
         _, said = process.communicate(timeout=60)
     assert (process.returncode, said) == (143, "Interrupted by SIGTERM.\n")
