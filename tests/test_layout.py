@@ -9,7 +9,7 @@ import pytest
 
 import dmc
 from dmc.cli.main import main
-from tests.conftest import ROOT
+from tests.conftest import ROOT, run_python
 
 # From the top of the package down. Imports point down this list.
 FOLDERS = [
@@ -78,3 +78,20 @@ def test_docstring_examples(name):
     [test] = doctest.DocTestFinder().find(getattr(dmc, name), globs={"dmc": dmc, "np": np})
     failed, attempted = doctest.DocTestRunner().run(test)
     assert attempted > failed == 0
+
+
+LOADED = """
+import sys, dmc
+assert set(dmc.__all__) <= set(dir(dmc)) and not hasattr(dmc, "estimat")
+dmc.estimate(lambda rng, n: rng.random(n), abs_tol=0.1)
+print(*sys.modules)
+from dmc import *
+assert all(globals()[name] is getattr(dmc, name) for name in dmc.__all__)
+"""
+
+
+def test_a_plain_estimate_loads_no_other_feature_and_every_name_is_still_there():
+    done = run_python("-c", LOADED)
+    assert done.returncode == 0, done.stderr
+    others = r"dmc.(problems|api.(plan|plots|sweep)|rules.statistics|sources.(domains|integral))"
+    assert [name for name in done.stdout.split() if re.match(others, name)] == []

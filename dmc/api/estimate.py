@@ -13,7 +13,6 @@ from dmc.api.sources import source_for
 from dmc.checkpoint.options import Checkpoint, PathLike
 from dmc.engine.coordinator import Coordinator
 from dmc.engine.job import Job, Point
-from dmc.methods.statistic import Statistic
 from dmc.result import Estimate
 from dmc.rules.protocol import Method
 from dmc.sources.sampler import Sampler, Source
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from dmc.cluster.client import Client
+    from dmc.methods.statistic import Statistic
 
 
 def estimate(

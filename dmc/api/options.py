@@ -9,14 +9,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dmc import config, settings
-from dmc.api.statistics import fitted_source, with_statistic
 from dmc.api.tolerances import checked_tolerance
 from dmc.checkpoint.options import Checkpoint
 from dmc.cluster.client import is_client
 from dmc.engine.job import Job
 from dmc.errors import SettingError, SettingTypeError
 from dmc.methods.rounds import Rounds
-from dmc.methods.statistic import Statistic
 from dmc.monitor.snapshot import Snapshot
 from dmc.rules.protocol import Goal, Method
 from dmc.sampling.streams import seed_from
@@ -45,7 +43,7 @@ class Options:
 
     def job(self, source: Source) -> Job:
         return Job(
-            source=fitted_source(source, self.method),
+            source=self._fitted(source),
             method=self.method,
             goal=self.goal,
             name=self.name or function_name(source.function),
@@ -53,6 +51,13 @@ class Options:
             max_seconds=self.max_seconds,
             seed=seed_from(self.rng),
         )
+
+    def _fitted(self, source: Source) -> Source:
+        if self.method.estimand.is_mean:
+            return source
+        from dmc.api.statistics import fitted_source
+
+        return fitted_source(source, self.method)
 
 
 def checked_options(
@@ -81,6 +86,8 @@ def checked_options(
     method, goal = _method(method), _goal(abs_tol, rel_tol, alpha, max_samples, max_seconds)
     adapt = settings.flag("adapt", adapt)
     if statistic is not None:
+        from dmc.api.statistics import with_statistic
+
         method, goal = with_statistic(statistic, method, goal, adapt)
     method = method or Rounds()
     method.check(goal)
@@ -109,6 +116,8 @@ def _refuse_unknown(keywords: Mapping[str, Any]) -> None:
 def _method(method: Any) -> Method | None:
     if isinstance(method, Method | None):
         return method
+    from dmc.methods.statistic import Statistic
+
     if isinstance(method, Statistic):
         raise SettingTypeError(f"{method} is not a method. Pass it as statistic=dmc.{method}.")
     example = method.__name__ if isinstance(method, type) else "Rounds"

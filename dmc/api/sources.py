@@ -1,26 +1,23 @@
 """From what the user passed to the source that workers draw from."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 from dmc import settings
 from dmc.api.options import Options
 from dmc.errors import SettingError
 from dmc.methods.multilevel import Multilevel
 from dmc.methods.quasi_standard_error import QuasiStandardError
-from dmc.rules.peaks import can_adapt
 from dmc.sources.controls import Controlled, WithControls
-from dmc.sources.domains.kinds import Domain
-from dmc.sources.domains.laws import as_one_normal
-from dmc.sources.domains.reading import as_domain, require_quantiles
-from dmc.sources.domains.region import is_weighted
-from dmc.sources.exploring import Adapted, Surveyed
-from dmc.sources.integral import Integral, QuasiIntegral
-from dmc.sources.levels import corrections
-from dmc.sources.point_sets import Lattice, Sobol
 from dmc.sources.sampler import Sampler, Source
 
-_POINT_SETS: dict[str, type[Sobol | Lattice]] = {"sobol": Sobol, "lattice": Lattice}
-POINTS = ("iid", *_POINT_SETS)
+# What only integrands and levels need is imported where it is used, to keep `import dmc` quick.
+if TYPE_CHECKING:
+    from dmc.sources.domains.kinds import Domain
+    from dmc.sources.integral import Integral
+
+POINTS = ("iid", "sobol", "lattice")
 
 
 def source_for(
@@ -28,6 +25,8 @@ def source_for(
 ) -> Source:
     """`function` is a sampler, or an integrand if there is a domain."""
     if isinstance(options.method, Multilevel):
+        from dmc.sources.levels import corrections
+
         is_integrand = domain is not None or points != "iid" or options.adapt
         return corrections(function, is_integrand=is_integrand)
     settings.choice("points", points, *POINTS)
@@ -40,6 +39,10 @@ def source_for(
     if domain is None:
         _refuse_without_domain(options, points)
         return _with_controls(function, Source(plain))
+    from dmc.sources.domains.reading import as_domain
+    from dmc.sources.domains.region import is_weighted
+    from dmc.sources.exploring import Adapted, Surveyed
+
     checked = _for_learning(as_domain(domain), options) if options.adapt else as_domain(domain)
     source = _with_controls(function, _integral(plain, checked, options, points))
     if is_weighted(checked):
@@ -63,6 +66,10 @@ def _refuse_without_domain(options: Options, points: str) -> None:
 
 
 def _for_learning(domain: Domain, options: Options) -> Domain:
+    from dmc.rules.peaks import can_adapt
+    from dmc.sources.domains.laws import as_one_normal
+    from dmc.sources.domains.reading import require_quantiles
+
     require_quantiles(domain, "adapt=True")
     if not can_adapt(options.method, options.goal):
         raise SettingError(
@@ -74,11 +81,15 @@ def _for_learning(domain: Domain, options: Options) -> Domain:
 
 
 def _integral(function: Sampler, domain: Domain, options: Options, points: str) -> Integral:
+    from dmc.sources.domains.reading import require_quantiles
+    from dmc.sources.integral import Integral, QuasiIntegral
+    from dmc.sources.point_sets import Lattice, Sobol
+
     if points == "iid":
         return Integral(function, domain)
     require_quantiles(domain, f"points={points!r}")
     method, goal = options.method, options.goal
-    point_set = _POINT_SETS[points].of(domain.dimension)
+    point_set = (Sobol if points == "sobol" else Lattice).of(domain.dimension)
     spent_in_full = 0 if goal.tolerance.given or goal.timed else goal.max_samples or 0
     if isinstance(method, QuasiStandardError) and spent_in_full > point_set.size:
         raise SettingError(

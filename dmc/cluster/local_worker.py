@@ -61,6 +61,8 @@ class _Announcement(WorkerPlugin):
 
 def _main(folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    import dmc.cluster.remote  # noqa: F401  The first run's time budget should not pay for this.
+
     sys.stdout = sys.stderr
     config, options = pickle.loads((folder / SETTINGS_FILE).read_bytes())
     (folder / SETTINGS_FILE).unlink()  # Dask's configuration may hold secrets.

@@ -11,6 +11,7 @@ from distributed import get_worker
 from dmc import kernels
 from dmc.cluster import probes
 from dmc.cluster.shipping.packing import unpack
+from dmc.engine.executor import Task
 from dmc.sampling.allocator import keep_freed_memory
 from dmc.sampling.pulse import Pulse
 from dmc.sampling.source import Abandoned
@@ -43,7 +44,8 @@ def draw(
     probes.running.add(stop := _Cancellation())
     try:
         with kernels.allowed(compiled):
-            return pickle.dumps(pickle.loads(packed_task).run(_load(digest, packed_source), stop))
+            task: Task = pickle.loads(packed_task)
+            return pickle.dumps(task.run(_load(digest, packed_source), stop))
     except Abandoned:
         return None
     finally:

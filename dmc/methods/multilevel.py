@@ -10,10 +10,7 @@ from dmc import settings
 from dmc.errors import SettingError, SettingTypeError
 from dmc.rules.checks.bounds import bound_to_advise
 from dmc.rules.history import History
-from dmc.rules.levels.findings import kurtosis_excess, outcome_of
 from dmc.rules.levels.ladder import Ladder
-from dmc.rules.levels.pilot import level_pilot
-from dmc.rules.levels.rounds import level_rounds
 from dmc.rules.protocol import Forecaster, Goal, Method, Outcome, Rule
 from dmc.rules.requests import PROBE_SIZE, Steps
 from dmc.theory.tolerance import Interval
@@ -83,10 +80,15 @@ class Multilevel(Method):
         )
 
     def rule(self, goal: Goal) -> Rule:
+        from dmc.rules.levels.findings import outcome_of
+        from dmc.rules.levels.rounds import level_rounds
+
         interval, met = yield from level_rounds(goal, self._ladder)
         return (yield from outcome_of(goal, self._ladder, interval, met))
 
     def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]]:
+        from dmc.rules.levels.pilot import level_pilot
+
         return level_pilot(goal, self._ladder, sizes)
 
     def provisional(self, goal: Goal, history: History) -> Interval:
@@ -96,6 +98,8 @@ class Multilevel(Method):
         return self.kurtosis
 
     def doubts(self, goal: Goal, history: History, interval: Interval) -> tuple[str, ...]:
+        from dmc.rules.levels.findings import kurtosis_excess
+
         if not (excess := kurtosis_excess(goal, self._ladder, history)):
             return ()
         which, largest = excess

@@ -95,11 +95,15 @@ def small_estimate():
 
 
 def imports():
-    def importing(name):
-        return partial(subprocess.run, [sys.executable, "-c", f"import {name}"], check=True)
+    def running(program):
+        return partial(subprocess.run, [sys.executable, "-c", program], check=True)
 
-    ours, numpy = median_seconds(importing("dmc"), importing("numpy"), repeats=2 * REPEATS)
+    # Names are imported at their first use, so the second figure is the one that a script feels.
+    first = "import dmc; dmc.estimate(lambda rng, n: rng.random(n), abs_tol=0.1)"
+    programs = map(running, ["import dmc", first, "import numpy"])
+    ours, with_estimate, numpy = median_seconds(*programs, repeats=REPEATS)
     report("import dmc over import numpy", ours / numpy)
+    report("  with a first small estimate", with_estimate / numpy)
 
 
 def more_samples():
