@@ -17,7 +17,7 @@ from dmc.rules.history import Past
 from dmc.rules.planning import round_risk
 from dmc.rules.protocol import Goal, Outcome, Rule
 from dmc.rules.requests import PROBE_SIZE, AskHistory, Draw, Note, Role, Steps
-from dmc.rules.statistics.sizes import first_pilot, next_step, refuse_if_hopeless
+from dmc.rules.statistics.sizes import first_pilot, leaps, next_step, refuse_if_hopeless
 from dmc.rules.statistics.sketch import Sketch
 from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
@@ -105,9 +105,13 @@ def _plan(goal: Goal, sketchor: Sketchor, risk: float, *, is_first: bool) -> Ste
         size, wanted = next_step(sketch, goal, risk, sketch.n)
         if size and wanted > goal.limit and not goal.budgeted:
             refuse_if_hopeless(sketch, goal, risk)
-        if not size or (yield from _affordable(goal, sketchor, share * size)) < share * size:
+        if not size:
             return wanted
-        yield pilot((yield from look(sketchor)), size)
+        sizes = leaps(sketch, goal, risk, sketch.n, size)
+        left = yield from _affordable(goal, sketchor, share * sizes[-1])
+        if not (sizes := [size for size in sizes if share * size <= left]):
+            return wanted
+        yield pilot((yield from look(sketchor)), sizes[-1])
 
 
 def _affordable(goal: Goal, sketchor: Sketchor, wanted: int) -> Steps[int]:

@@ -13,6 +13,7 @@ from dmc.values import every
 
 # Up to so many samples, a pilot is always drawn if the round is this many times larger.
 _CHEAP, _FAR = 1 << 20, 32
+_LONGEST_LEAP, _MOST_LEAPT_TO = 16, 1 << 18
 _TELLING = 1000  # fewer samples may not show that a law has atoms, which make any tolerance cheap
 
 
@@ -36,6 +37,21 @@ def next_step(sketch: Sketch, goal: Goal, risk: float, n: int) -> tuple[int, int
     saving = 2 * pilot
     worth_it = safe - least > saving and _passes(sketch, goal, risk, n, 0, safe - saving)
     return pilot * worth_it, safe
+
+
+def leaps(sketch: Sketch, goal: Goal, risk: float, n: int, pilot: int) -> list[int]:
+    """The next pilot, and the later ones that may take its place, as any round will dwarf them.
+
+    A small stage costs more to run than to draw. Large pilots are never skipped, so that runs to
+    different tolerances share them, and a checkpoint of one serves the other.
+    """
+    sizes, lucky = [pilot], partial(_passes, sketch, goal, risk, n, -sketch.margin)
+    while (size := 4 * sizes[-1]) <= min(_LONGEST_LEAP * pilot, _MOST_LEAPT_TO):
+        # A run that may be past the limit is refused after as few samples as can show it.
+        if goal.tolerance.given and (lucky(_FAR * size) or not lucky(goal.limit)):
+            break
+        sizes.append(size)
+    return sizes
 
 
 def refuse_if_hopeless(sketch: Sketch, goal: Goal, risk: float) -> None:
@@ -64,7 +80,9 @@ def forecast(sketch: Sketch, goal: Goal) -> Forecast:
         if not pilot or 8 * pilot > budget - total:
             met = total + size <= budget and size < UNREACHABLE
             return Forecast(min(total + size, budget), stages, met and not np.any(sketch.stuck))
-        n, total, stages = 4 * n, total + pilot, stages + 1
+        sizes = leaps(sketch, goal, risk, n, pilot)
+        size = max(size for size in sizes if 8 * size <= budget - total)
+        n, total, stages = 4 * n * size // pilot, total + size, stages + 1
     return Forecast(UNREACHABLE, stages, False)
 
 
