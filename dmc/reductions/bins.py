@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.kernels.bins import count_in_bins, excesses
+from dmc.kernels.bins import excesses
+from dmc.reductions.evidence import most_read
 from dmc.reductions.histogram import Histogram
-from dmc.reductions.moments import EMPTY, Moments, moments_of
+from dmc.reductions.moments import EMPTY, Moments, moments_of, moments_of_events
 from dmc.reductions.reduction import Record, Reduction
 from dmc.reductions.watch import Watch
 from dmc.values import Samples
@@ -32,7 +33,9 @@ class Binned(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Bins(Reduction):
     edges: tuple[np.ndarray, ...]  # for each output, ascending
-    marks: np.ndarray  # values near the quantiles: a row for each level, a column for each output
+    # Values near the quantiles, each in a bin of its own: a row for each level, a column for each
+    # output. The watch's marks are among them.
+    marks: np.ndarray
     with_tails: bool = False
     watch: Watch | None = None
 
@@ -40,13 +43,25 @@ class Bins(Reduction):
 
     def of(self, samples: Samples, moments: Moments) -> Binned:
         rows = [samples] if samples.ndim == 1 else samples.T
-        histograms = tuple(map(Histogram._make, map(count_in_bins, rows, self.edges)))
+        histograms = tuple(map(Histogram.of, rows, self.edges))
         marks = self.marks if self.with_tails else ()
         tails = (tail_of(*pair) for level in marks for pair in zip(rows, level, strict=True))
         return Binned(moments, histograms, tuple(tails))
 
     def watched(self, samples: Samples) -> Samples | None:
         return self.watch(samples) if self.watch else None
+
+    def checked(self, samples: Samples, value: Binned) -> tuple[Samples, Moments] | None:
+        """The bins have counted the samples beyond each mark, so a long batch is not read again."""
+        n, head = len(samples), most_read(marked=True)
+        if self.watch is None or self.watch.bulk is not None or n <= head:
+            return super().checked(samples, value)
+        watched, outputs = (
+            self.watch(samples[:head]),
+            zip(value.histograms, self.watch.marks.T, strict=True),
+        )
+        hits = [histogram.count_above(mark) for histogram, marks in outputs for mark in marks]
+        return watched, moments_of_events(np.array(hits) if watched.ndim > 1 else hits[0], n)
 
     def to_record(self, value: Binned) -> Record:
         return {

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmc.kernels.bins import count_in_bins
+
 
 class Histogram(NamedTuple):
     """For each bin, in ascending order: how many samples it holds, and bounds on their values.
@@ -24,12 +26,11 @@ class Histogram(NamedTuple):
     @classmethod
     def of(cls, samples: np.ndarray, edges: np.ndarray) -> "Histogram":
         """A bin from each edge up to the next, and one on each side."""
-        # The two infinities give the empty bins their bounds.
-        ordered = np.concatenate([np.sort(samples), [np.inf, -np.inf]])
-        cuts = np.concatenate([[0], ordered[:-2].searchsorted(edges), [len(samples)]])
-        counts = cuts[1:] - cuts[:-1]
-        least = ordered[np.where(counts, cuts[:-1], -2)]
-        return cls(counts, least, ordered[np.where(counts, cuts[1:] - 1, -1)])
+        return cls(*count_in_bins(samples, edges))
+
+    def count_above(self, value: float) -> int:
+        """How many samples exceed `value`, which no bin may straddle."""
+        return int(self.counts @ (self.least > value))
 
     def merge(self, other: "Histogram") -> "Histogram":
         least = np.minimum(self.least, other.least)

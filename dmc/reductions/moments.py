@@ -64,14 +64,15 @@ EMPTY = Moments(0, math.nan, 0.0, 0.0, 0.0)
 def moments_of(samples: Samples) -> Moments:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     if samples.dtype == bool and samples.ndim == 1:
-        return _of_events(int(np.count_nonzero(samples)), len(samples))
+        return moments_of_events(int(np.count_nonzero(samples)), len(samples))
     if samples.ndim == 1:  # Python's floats raise no warnings, and errstate takes a microsecond.
         return _standardise(len(samples), *central_powers(samples))
     with np.errstate(all="ignore"):
         return _standardise(len(samples), *central_powers(samples))
 
 
-def _of_events(hits: int, n: int) -> Moments:
+def moments_of_events(hits: Values, n: int) -> Moments:
+    """The moments of n samples of which `hits` are 1 and the rest 0."""
     p, q = hits / n, (n - hits) / n
     return _standardise(n, p, 1.0, p * q, p * q * (q - p), p * q * (1 - 3 * p * q))
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from dmc.reductions.moments import EMPTY, Moments
+from dmc.reductions.moments import EMPTY, Moments, moments_of
 from dmc.values import Samples
 
 # Numbers, strings, None, NumPy arrays of numbers, and lists and string-keyed dicts of those.
@@ -47,6 +47,11 @@ class Reduction(ABC):
     def watched(self, samples: Samples) -> Samples | None:
         """What the checks of dependence should look at, if not at the samples themselves."""
         return None
+
+    def checked(self, samples: Samples, value: Any) -> tuple[Samples, Moments] | None:
+        """What is watched of a batch with this value, as far as it is read, and its moments."""
+        watched = self.watched(samples)
+        return None if watched is None else (watched, moments_of(watched))
 
 
 @dataclass(frozen=True)

@@ -57,13 +57,14 @@ class Blocks:
             self.batches.sizes += [self._spec.rows] * (n // self._spec.rows)
         start, length = self.schedule.start(index), self.schedule.length(index)
         while n < length:
-            samples, reduced, side = self._batch(rng, length - n, start + n)
+            size = next_call(length - n, self._rows(rng))
+            samples, reduced, side = self._batch(rng, size, start + n)
             if not n:
                 value, seen = reduced, self._first_evidence(index, samples, side)
             else:
                 value = self._reduce.merge(value, reduced)
                 seen = seen.merge(Evidence(side=side)) if side else seen
-            n += len(samples)
+            n += size
             del samples  # so that the next batch takes its place in the cache
         numbers, moments = numbers_drawn(rng), self._reduce.moments(value)
         if not numbers and self.batches.may_misuse_rng and some(moments.spread):
@@ -80,7 +81,7 @@ class Blocks:
         kept, n, total, numbers = draw.reduce.empty(), 0, 0.0, 0
         start, length = self.schedule.start(index), self.schedule.length(index)
         while n < length:
-            samples, tally, _ = self._batch(rng, length - n, start + n)
+            samples, tally, _ = self._batch(rng, next_call(length - n, self._rows(rng)), start + n)
             n, in_block, total = n + len(samples), total, total + tally.total
             if not kept.reached:
                 if crossing.before + total >= draw.threshold:
@@ -90,18 +91,19 @@ class Blocks:
         return Summary(kept.moments.n, kept, numbers, Evidence(unrepeatable=changed))
 
     def _batch(
-        self, rng: Generator, left: int, position: int
+        self, rng: Generator, size: int, position: int
     ) -> tuple[Samples, Any, dict[str, Moments]]:
         """The next batch's watched samples, its reduction, and the moments of its side columns."""
-        samples, side = self.batches.draw(rng, next_call(left, self._rows(rng)), position)
+        samples, side = self.batches.draw(rng, size, position)
         moments, names = moments_of(samples), self.batches.outputs.names or ()
         checks.check_finite(samples, moments, names)
         if self._spec.support:
             checks.check_range(samples, *self._spec.support, self._range_note, names)
         value = self._reduce.of(samples, moments)
-        if (watched := self._reduce.watched(samples)) is not None:
-            samples, side = watched, {**side, WATCHED: watched}
-        return samples, value, {name: moments_of(columns) for name, columns in side.items()}
+        beside = {name: moments_of(columns) for name, columns in side.items()}
+        if checked := self._reduce.checked(samples, value):
+            samples, beside[WATCHED] = checked
+        return samples, value, beside
 
     def _first_evidence(self, index: int, samples: Samples, side: dict[str, Moments]) -> Evidence:
         if not self._spec.draw.estimates:

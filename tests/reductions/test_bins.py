@@ -5,12 +5,12 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from dmc.kernels.bins import count_in_bins
 from dmc.reductions.bins import Bins
 from dmc.reductions.histogram import Histogram, Ranked
 from dmc.reductions.moments import moments_of
 from dmc.reductions.residuals import Residuals, Scales
 from dmc.reductions.summary import Summary
+from dmc.reductions.watch import Watch
 from dmc.rules.history import Past
 from dmc.rules.requests import Draw
 from dmc.rules.statistics.excess import pooled_excess
@@ -23,9 +23,9 @@ def test_any_edges_bound_every_order_statistic(seed):
     width = 10 ** rng.uniform(-2, 1)
     edges = np.unique(rng.uniform(-12, 12) + width * rng.random(rng.integers(1, 300)))
     batches = np.array_split(samples, rng.integers(1, 99))
-    parts = [Histogram(*count_in_bins(batch, edges)) for batch in batches]
+    parts = [Histogram.of(batch, edges) for batch in batches]
     whole = reduce(Histogram.merge, parts)
-    np.testing.assert_equal(whole, count_in_bins(samples, edges))
+    np.testing.assert_equal(whole, Histogram.of(samples, edges))
     np.testing.assert_equal(whole, Histogram.from_record(whole.to_record()))
     bins = np.searchsorted(edges, samples, "right")
     np.testing.assert_equal(whole.counts, np.bincount(bins, minlength=len(edges) + 1))
@@ -38,6 +38,20 @@ def test_single_precision_is_compared_with_the_edges_in_double():
     bins = Bins((np.nextafter([float(samples[0])], 1),), np.zeros((1, 1)))
     [histogram] = bins.of(samples, moments_of(samples)).histograms
     assert histogram.counts.tolist() == [64, 0]
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (2,)])
+@pytest.mark.parametrize("levels", [[0.9], [0.99, 0.1, 0.5, 0.7]])
+def test_the_bins_give_the_moments_of_what_is_watched(shape, levels):
+    outputs = sum(shape) or 1
+    samples = np.random.default_rng(0).poisson([50, 60][:outputs], (20_000, outputs))
+    marks = np.quantile(samples, levels, axis=0)
+    edges = tuple(np.unique([each, np.nextafter(each, np.inf)]) for each in marks.T)
+    bins, samples = Bins(edges, marks, watch=Watch.at(marks, None)), samples.reshape(-1, *shape)
+    head, moments = bins.checked(samples, bins.of(samples, moments_of(samples)))
+    whole = bins.watched(samples)
+    assert np.array_equal(head, whole[: len(head)])
+    np.testing.assert_allclose(moments[1:], moments_of(whole)[1:], rtol=1e-9, strict=True)
 
 
 @pytest.mark.parametrize("threshold", [1.9, 2.0, 2.03])

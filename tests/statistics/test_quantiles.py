@@ -68,6 +68,25 @@ def test_an_atom_comes_out_exactly(sampler, level, truth):
     assert (result.status, result.guaranteed) == ("met", True)
 
 
+def test_every_sample_that_is_drawn_is_counted():
+    calls = []
+
+    def counted(rng, n):
+        calls.append(n)
+        return normal(rng, n)
+
+    result = quantile(counted, 0.5, max_samples=2e6)
+    assert max(calls) > 30_000
+    assert result.n_samples <= sum(calls) <= 1.1 * result.n_samples
+
+
+def test_small_pilots_are_skipped_only_before_a_large_round():
+    *pilots, answer = (stage.n_samples for stage in quantile(normal, 0.99, abs_tol=0.004).stages)
+    assert len(pilots) <= 4
+    assert sum(pilots) < answer / 5
+    assert quantile(lambda rng, n: rng.poisson(4, n), 0.5, abs_tol=1e-6).n_samples < 5000
+
+
 @pytest.mark.parametrize("shift", [-1000, -1, 1, 1000])
 def test_a_bracket_that_misses_costs_only_samples(shift):
     def misleading(rng, n):

@@ -105,7 +105,7 @@ def test_an_outlier_in_any_pilot_withdraws_the_guarantee(statistic, stage):
         sizes.append(n)
         return samples
 
-    options = {"statistic": statistic, "max_samples": 3e6, "method": dmc.Rounds(kurtosis=300)}
+    options = {"statistic": statistic, "max_samples": 2.7e6, "method": dmc.Rounds(kurtosis=300)}
     outcome, _ = follow(pair, np.random.default_rng(0), pilots=pilots, **options)
     assert len(sizes) > stage
     assert "above the assumed bound of 300" in outcome.doubts[0]
