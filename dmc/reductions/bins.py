@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dmc.kernels.bins import excesses
-from dmc.reductions.evidence import most_read
 from dmc.reductions.histogram import Histogram
 from dmc.reductions.moments import EMPTY, Moments, moments_of, moments_of_events
 from dmc.reductions.reduction import Record, Reduction
@@ -51,17 +50,17 @@ class Bins(Reduction):
     def watched(self, samples: Samples) -> Samples | None:
         return self.watch(samples) if self.watch else None
 
-    def checked(self, samples: Samples, value: Binned) -> tuple[Samples, Moments] | None:
-        """The bins have counted the samples beyond each mark, so a long batch is not read again."""
-        n, head = len(samples), most_read(marked=True)
-        if self.watch is None or self.watch.bulk is not None or n <= head:
-            return super().checked(samples, value)
-        watched, outputs = (
-            self.watch(samples[:head]),
-            zip(value.histograms, self.watch.marks.T, strict=True),
-        )
+    @property
+    def holds_watched(self) -> bool:
+        return self.watch is not None and self.watch.bulk is None
+
+    def watched_moments(self, value: Binned) -> Moments:
+        """Only whether samples exceed the marks is watched, and the bins have counted that."""
+        assert self.watch
+        outputs = zip(value.histograms, self.watch.marks.T, strict=True)
         hits = [histogram.count_above(mark) for histogram, marks in outputs for mark in marks]
-        return watched, moments_of_events(np.array(hits) if watched.ndim > 1 else hits[0], n)
+        is_flat = len(hits) == 1 and not value.moments.shape
+        return moments_of_events(hits[0] if is_flat else np.array(hits), value.moments.n)
 
     def to_record(self, value: Binned) -> Record:
         return {

@@ -30,7 +30,7 @@ class Histogram(NamedTuple):
 
     def count_above(self, value: float) -> int:
         """How many samples exceed `value`, which no bin may straddle."""
-        return int(self.counts @ (self.least > value))
+        return int(self.counts[self.least > value].sum())
 
     def merge(self, other: "Histogram") -> "Histogram":
         least = np.minimum(self.least, other.least)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from dmc.reductions.moments import EMPTY, Moments, moments_of
+from dmc.reductions.moments import EMPTY, Moments
 from dmc.values import Samples
 
 # Numbers, strings, None, NumPy arrays of numbers, and lists and string-keyed dicts of those.
@@ -44,14 +44,17 @@ class Reduction(ABC):
         """The moments of the samples as they were drawn, for displays and checks."""
         return value.moments
 
-    def watched(self, samples: Samples) -> Samples | None:
-        """What the checks of dependence should look at, if not at the samples themselves."""
+    def watched(self, samples: Samples) -> Any:
+        """What the checks of dependence should look at, or None for the samples themselves."""
         return None
 
-    def checked(self, samples: Samples, value: Any) -> tuple[Samples, Moments] | None:
-        """What is watched of a batch with this value, as far as it is read, and its moments."""
-        watched = self.watched(samples)
-        return None if watched is None else (watched, moments_of(watched))
+    @property
+    def holds_watched(self) -> bool:
+        """Whether a value gives the moments of what is watched, which spares a pass over it."""
+        return False
+
+    def watched_moments(self, value: Any) -> Moments:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)

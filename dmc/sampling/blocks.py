@@ -71,6 +71,8 @@ class Blocks:
             if not self._ignores_rng:
                 self.batches.refuse_self_seeding(rng)
             seen, self._ignores_rng = seen._replace(ignores_rng=True), True
+        if self._reduce.holds_watched:
+            seen = seen._replace(side={**seen.side, WATCHED: self._reduce.watched_moments(value)})
         seen = seen._replace(block_means=evidence.block_mean(seen.side.get(WATCHED, moments)))
         return Summary(n, value, numbers, seen, _state(rng) if self._spec.keeps_blocks else None)
 
@@ -100,10 +102,12 @@ class Blocks:
         if self._spec.support:
             checks.check_range(samples, *self._spec.support, self._range_note, names)
         value = self._reduce.of(samples, moments)
-        beside = {name: moments_of(columns) for name, columns in side.items()}
-        if checked := self._reduce.checked(samples, value):
-            samples, beside[WATCHED] = checked
-        return samples, value, beside
+        if (
+            not self._reduce.holds_watched
+            and (watched := self._reduce.watched(samples)) is not None
+        ):
+            samples, side = watched, {**side, WATCHED: watched}
+        return samples, value, {name: moments_of(columns) for name, columns in side.items()}
 
     def _first_evidence(self, index: int, samples: Samples, side: dict[str, Moments]) -> Evidence:
         if not self._spec.draw.estimates:
@@ -111,6 +115,8 @@ class Blocks:
         marked = self.schedule.is_in_first_pair(index)
         if isinstance(self._spec.draw, DrawUntil):
             samples = self._as_events(index, samples[: evidence.most_read(marked)])
+        if self._reduce.holds_watched:
+            samples = self._reduce.watched(samples[: evidence.most_read(marked)])
         marks = evidence.marks_of(samples) if marked else None
         return Evidence(signs=evidence.signs_of(samples), marks=marks, side=side)
 

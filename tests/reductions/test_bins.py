@@ -48,10 +48,9 @@ def test_the_bins_give_the_moments_of_what_is_watched(shape, levels):
     marks = np.quantile(samples, levels, axis=0)
     edges = tuple(np.unique([each, np.nextafter(each, np.inf)]) for each in marks.T)
     bins, samples = Bins(edges, marks, watch=Watch.at(marks, None)), samples.reshape(-1, *shape)
-    head, moments = bins.checked(samples, bins.of(samples, moments_of(samples)))
-    whole = bins.watched(samples)
-    assert np.array_equal(head, whole[: len(head)])
-    np.testing.assert_allclose(moments[1:], moments_of(whole)[1:], rtol=1e-9, strict=True)
+    moments = bins.watched_moments(bins.of(samples, moments_of(samples)))
+    expected = moments_of(bins.watched(samples))
+    np.testing.assert_allclose(moments[1:], expected[1:], rtol=1e-9, strict=True)
 
 
 @pytest.mark.parametrize("threshold", [1.9, 2.0, 2.03])
