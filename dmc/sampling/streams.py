@@ -2,14 +2,17 @@
 
 import numbers
 import secrets
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from dmc.errors import SettingError, SettingTypeError
 from dmc.kernels.generator import generator
+from dmc.sampling.seeding import WORD, seed_sequences
 
 _SEED_BITS = 53  # Every JSON reader keeps an integer of this size exactly.
+_LEAST_TOGETHER, _MOST_TOGETHER = 6, 256  # Fewer streams are quicker to seed one by one.
 
 
 def seed_from(rng: Any) -> int:
@@ -30,6 +33,16 @@ def seed_from(rng: Any) -> int:
 def stream(seed: int, key: tuple[int, ...]) -> "np.random.Generator":
     """The generator of one block. It gives the same numbers with and without compiled loops."""
     return generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def streams(seed: int, key: tuple[int, ...], blocks: range) -> Iterator["np.random.Generator"]:
+    """`stream(seed, (*key, block))` for each of the blocks in turn."""
+    for first in blocks[::_MOST_TOGETHER]:
+        some = range(first, min(first + _MOST_TOGETHER, blocks.stop))
+        if len(some) < _LEAST_TOGETHER or some.stop > WORD:
+            yield from (stream(seed, (*key, block)) for block in some)
+        else:
+            yield from map(generator, map(np.random.SFC64, seed_sequences(seed, key, some)))
 
 
 def stream_code(seed: int, key: tuple[int, ...]) -> str:
