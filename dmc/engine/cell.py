@@ -51,6 +51,7 @@ class Cell:
         self._clock, self._budget = clock, budget
         self._started = self._last_closed = clock()
         self._side_by_side = False
+        self._n_closed = 0  # the history's samples, which each snapshot asks of every cell
         self._widths: dict[Hashable, float] = {}  # the numbers that an evaluation holds, by series
         self._n_numbered: Counter[int] = Counter()
         self._closed: list[OpenStage] = []
@@ -64,11 +65,11 @@ class Cell:
 
     @property
     def n_samples(self) -> int:
-        return self.history.n_samples + sum(s.n_done * s.draw.weight for s in self._counted())
+        return self._n_closed + sum(s.n_done * s.draw.weight for s in self._counted())
 
     @property
     def n_planned(self) -> int:
-        return self.history.n_samples + sum(s.n_planned() * s.draw.weight for s in self._counted())
+        return self._n_closed + sum(s.n_planned() * s.draw.weight for s in self._counted())
 
     def so_far(self) -> History:
         """The history with the open stages. Their samples came in any order, and prove nothing."""
@@ -207,6 +208,7 @@ class Cell:
         self._closed += stages * self._keeps
         for past in closed:
             self.history.add(past)
+        self._n_closed = self.history.n_samples
         for past in {past.draw.series: past for past in reversed(closed)}.values():
             if past.summary.n and past.draw.role is not Role.CHECK:
                 outputs = np.size(past.moments.mean) / past.draw.weight

@@ -38,7 +38,7 @@ def conclude(cell: Cell, cut: str = "interrupted") -> Estimate:
     moments, estimand = outcome.moments, job.method.estimand
     value, low, high = (_frozen(end) for end in outcome.interval)
     std = moments.std if moments.n > 1 else moments.mean * math.nan
-    kurtosis = np.where(moments.spread > 0, moments.kurtosis, math.nan)
+    kurtosis = plain(np.where(moments.spread > 0, moments.kurtosis, math.nan))
     details = dict(outcome.details)
     if isinstance(estimand.quantile, tuple):
         details["distribution"] = {"levels": list(estimand.quantile)}
@@ -155,12 +155,14 @@ def _stage(cell: Cell, parts: list[Past]) -> Stage:
 
 def _for_entries(cell: Cell, by_output: Values, like: Values) -> Values:
     """Values for each of the sampler's outputs, or one for all, in the shape of the result."""
+    if isinstance(by_output, float) and isinstance(like, float):
+        return by_output
     known = reported(cell.goal, by_output) if np.size(by_output) > 1 else by_output
     return np.broadcast_to(known, np.shape(like))
 
 
 def _frozen(values: object) -> object:
-    values = plain(np.array(values, dtype=float))
+    values = values if type(values) is float else plain(np.array(values, dtype=float))
     if isinstance(values, np.ndarray):
         values.flags.writeable = False
     return values

@@ -32,9 +32,9 @@ class Batches:
         self._source, self._spec, self._stop = source, spec, stop
         self.outputs, self.shape = Outputs(spec.names), spec.shape
         tuning, checking = spec.draw.tuning, spec.draw.role is Role.CHECK
-        binding = Binding(
-            spec.parameters, tuning, spec.seed, spec.point, spec.batch, self.outputs, stop
-        )._replace(support=spec.support)
+        shared = spec.parameters, tuning, spec.seed, spec.point, spec.batch
+        binding = Binding(*shared, self.outputs, stop, spec.support)
+        self._is_stopping = isinstance(spec.draw, DrawUntil)
         self._draw = drawer_for(source, binding, spec.draw.role)
         self.may_misuse_rng = source.uses_rng and not checking
         self._last_head: Samples | None = None
@@ -43,13 +43,13 @@ class Batches:
         self.sampler_seconds = 0.0
 
     def draw(self, rng: Generator, n: int, position: int) -> Batch:
-        samples, side = self._call(rng, n, position)
+        batch = self._call(rng, n, position)
         if len(self.sizes) == 1 and self.may_misuse_rng:
-            self._refuse_repeated_head(samples)
+            self._refuse_repeated_head(batch.samples)
         self.n_drawn += n
-        self.n_values += samples.size
+        self.n_values += batch.samples.size
         self.n_calls += 1
-        return Batch(samples, side)
+        return batch
 
     def refuse_self_seeding(self, rng: Generator) -> None:
         """The samples vary though the stream is untouched: do they vary from call to call?"""
@@ -86,12 +86,12 @@ class Batches:
         except BaseException as error:  # sys.exit() in a sampler must not end the worker
             raise _blame(error) from None
         self.sampler_seconds += time.perf_counter() - started
-        samples, side = self.outputs.batch(returned, n)
-        if isinstance(self._spec.draw, DrawUntil):
+        samples, side = batch = self.outputs.batch(returned, n)
+        if self._is_stopping:
             samples = self._one_output(checks.as_samples(samples, n, None))
         samples = checks.as_samples(samples, n, self.shape)
         self.shape = samples.shape[1:]
-        return Batch(samples, side)
+        return batch if samples is batch.samples else Batch(samples, side)
 
     def _one_output(self, samples: Samples) -> Samples:
         if samples.ndim == 1:

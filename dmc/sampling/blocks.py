@@ -22,6 +22,7 @@ from dmc.sampling.streams import numbers_drawn, stream
 from dmc.values import Samples, some
 
 _NO_CHILD = 1 << 31  # ends the key of a stream that no sampler spawns
+_NOTHING = Summary(0, None)
 
 
 class Crossing(NamedTuple):
@@ -39,23 +40,23 @@ class Blocks:
         self._range_note, self._spec, self._reduce = source.range_note, spec, spec.draw.reduce
         self._ignores_rng = spec.ignores_rng
 
-    def draw(self, index: int, begun: Summary | Crossing | None = None) -> Summary:
+    def draw(self, index: int, rng: Generator, begun: Summary | Crossing | None) -> Summary:
         """The whole block; or the rest of a shorter one; or its part up to a crossing."""
-        key = (self._spec.point, self._spec.number, index)
-        rng, self.batches.sizes = stream(self._spec.seed, key), []
+        self.batches.sizes = []
         try:
             if isinstance(begun, Crossing):
                 return self._up_to_crossing(rng, index, begun)
             return self._whole(rng, index, begun)
         except (SampleError, SamplerError) as error:
+            key = (self._spec.point, self._spec.number, index)
             raise error.reworded(after=f"\n\n{self.batches.how_to_repeat(key)}") from None
 
     def _whole(self, rng: Generator, index: int, begun: Summary | None) -> Summary:
-        n, value, _, seen, state = begun or Summary(0, None)
+        n, value, _, seen, state = begun or _NOTHING
         if state:
             _set_state(rng, state)
             self.batches.sizes += [self._spec.rows] * (n // self._spec.rows)
-        start, length = self.schedule.start(index), self.schedule.length(index)
+        length = self.schedule.start(index + 1) - (start := self.schedule.start(index))
         while n < length:
             size = next_call(length - n, self._rows(rng))
             samples, reduced, side = self._batch(rng, size, start + n)

@@ -12,6 +12,7 @@ from dmc.sampling.blocks import Blocks, Crossing
 from dmc.sampling.outputs import Names
 from dmc.sampling.source import Drawable
 from dmc.sampling.spec import StageSpec
+from dmc.sampling.streams import streams
 from dmc.sampling.tree import Frontier, Span
 
 _MOST_VALUE_SECONDS = 4e-9  # what dmc spends on one value of a large batch
@@ -23,6 +24,7 @@ class Piece(NamedTuple):
     spec: StageSpec
     blocks: range
     begun: Mapping[int, Summary | Crossing] = {}  # what is known already of some of them
+    is_saved: bool = True  # whether a checkpoint may want parts of its stage for a larger one
 
 
 class Drawn(NamedTuple):
@@ -53,15 +55,19 @@ def _draw(source: Drawable, piece: Piece, stop: threading.Event) -> Drawn:
     started, spec = time.perf_counter(), piece.spec
     blocks, frontier, apart = Blocks(source, spec, stop), Frontier(spec.draw.reduce), {}
     # A stopping rule must see each block's sum. A last block, which may be short, stays apart so
-    # that a larger stage can reuse the others.
+    # that a larger stage can reuse the others. If nothing will, a whole stage is sent as one node.
     unmerged = spec.keeps_blocks or isinstance(spec.draw, DrawUntil)
-    for index in piece.blocks:
-        summary = blocks.draw(index, piece.begun.get(index))
-        if unmerged or index == blocks.schedule.n_blocks - 1:
+    count = blocks.schedule.n_blocks
+    is_whole = piece.blocks == range(count) and not (unmerged or piece.is_saved)
+    generators = streams(spec.seed, (spec.point, spec.number), piece.blocks)
+    for index, rng in zip(piece.blocks, generators, strict=True):
+        summary = blocks.draw(index, rng, piece.begun.get(index))
+        if unmerged or (index == count - 1 and not is_whole):
             apart[index, 1] = summary
         else:
             frontier.add((index, 1), summary)
+    nodes = {(0, count): frontier.fold()} if is_whole else frontier.nodes | apart
     work, seconds = blocks.batches, time.perf_counter() - started
     net = min(work.sampler_seconds + work.n_values * _MOST_VALUE_SECONDS, seconds)
     names = work.outputs.names or ()
-    return Drawn(frontier.nodes | apart, names, work.n_drawn, work.n_calls, seconds, net)
+    return Drawn(nodes, names, work.n_drawn, work.n_calls, seconds, net)
