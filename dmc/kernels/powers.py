@@ -1,4 +1,4 @@
-"""A sample's mean, and the mean powers of its deviations from that.
+"""A sample's mean, spread, skewness and kurtosis, from the sums of its first four powers.
 
 The NumPy code here defines the bits, and c/sums.c repeats its additions in the same order.
 """
@@ -18,20 +18,29 @@ _SAFE_SQUARES = (1e-120, 1e120)
 _MOST_CANCELLED = 30
 _RUN = 8192  # einsum adds a lone column in runs of this many rows.
 
-# The mean, a unit, and the mean second, third and fourth powers of the deviations in that unit.
-Central = tuple[Values, Values, Values, Values, Values]
+Standard = tuple[Values, Values, Values, Values]  # the mean, spread, skewness and kurtosis
 
 
-def central_powers(samples: Samples) -> Central:
+def standard_moments(samples: Samples) -> Standard:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     loops = POWERS.get()
     if loops and is_readable(samples):
-        return loops.central_powers(samples)
+        return loops.standard_moments(samples)
     with np.errstate(all="ignore"):
         return (samples.ndim == 1 and _about_zero(samples)) or _about_mean(samples)
 
 
-def _about_zero(samples: Samples) -> Central | None:
+def standardise(
+    mean: Values, unit: Values, second: Values, third: Values, fourth: Values
+) -> Standard:
+    """The last three are the mean powers of the deviations from the mean, in that unit."""
+    root = math.sqrt(second) if isinstance(second, float) else np.sqrt(second)
+    constant = second == 0
+    skewness = third / (second * root + constant)
+    return mean, unit * root, skewness, fourth / (second * second + constant)
+
+
+def _about_zero(samples: Samples) -> Standard | None:
     """The quick way, with no pass to centre the samples. None if that would cost digits."""
     values = samples.astype(float, copy=False)
     squares = values * values
@@ -41,14 +50,14 @@ def _about_zero(samples: Samples) -> Central | None:
     return _centred(mean, second, *_higher_powers(values, squares))
 
 
-def _centred(mean: float, second: float, third: float, fourth: float) -> Central:
+def _centred(mean: float, second: float, third: float, fourth: float) -> Standard:
     square = mean * mean
     fourth += square * (6 * second - 3 * square) - 4 * mean * third
     third += mean * (2 * square - 3 * second)
-    return mean, 1.0, second - square, third, fourth
+    return standardise(mean, 1.0, second - square, third, fourth)
 
 
-def _about_mean(samples: Samples) -> Central:
+def _about_mean(samples: Samples) -> Standard:
     mean, deviations = _centre(samples)
     unit: Values = 1.0
     squares = deviations * deviations
@@ -58,7 +67,7 @@ def _about_mean(samples: Samples) -> Central:
         unit = unit + (unit == 0)
         deviations /= unit
         second = _mean(np.multiply(deviations, deviations, out=squares))
-    return mean, unit, second, *_higher_powers(deviations, squares)
+    return standardise(mean, unit, second, *_higher_powers(deviations, squares))
 
 
 def _centre(samples: Samples) -> tuple[Values, Samples]:
@@ -98,33 +107,33 @@ class _Compiled:
     # This guess decides which way is tried first, and never the result.
     expects_far: bool = False
 
-    def central_powers(self, samples: Samples) -> Central:
+    def standard_moments(self, samples: Samples) -> Standard:
         if samples.ndim > 1:
             return self.about_mean(samples)
-        if self.expects_far and _is_surely_far(*(powers := self.about_mean(samples))):
-            return powers
-        powers = self.about_zero(samples) or self.about_mean(samples)
-        self.expects_far = _is_surely_far(*powers)
-        return powers
+        if self.expects_far and _is_surely_far(*(moments := self.about_mean(samples))):
+            return moments
+        moments = self.about_zero(samples) or self.about_mean(samples)
+        self.expects_far = _is_surely_far(*moments)
+        return moments
 
-    def about_zero(self, samples: Samples) -> Central | None:
+    def about_zero(self, samples: Samples) -> Standard | None:
         mean, second, third, fourth = self.module.raw_powers(samples, _RUN)
         if not samples.flags.c_contiguous and samples.dtype == float:
             mean = _mean(samples)  # einsum adds strided doubles in another order.
         return _centred(mean, second, third, fourth) if _keeps_digits(mean, second) else None
 
-    def about_mean(self, samples: Samples) -> Central:
+    def about_mean(self, samples: Samples) -> Standard:
         out = np.empty((7, *samples.shape[1:]))
-        self.module.central_powers(samples, _RUN, _SAFE_SQUARES, out)
+        self.module.central_moments(samples, _RUN, _SAFE_SQUARES, out)
         if samples.ndim == 1:
-            return tuple(out.tolist()[:5])
+            return tuple(out.tolist()[:4])
         # The mean outlives the rest, and a view would keep all seven rows in memory.
-        return out[0].copy(), out[1], out[2], out[3], out[4]
+        return out[0].copy(), out[1], out[2], out[3]
 
 
-def _is_surely_far(mean: float, unit: float, second: float, *_: float) -> bool:
+def _is_surely_far(mean: float, spread: float, *_: float) -> bool:
     """Whether `_keeps_digits` would fail by so wide a margin that no rounding could change that."""
-    return abs(mean) >= unit * math.sqrt(2 * _MOST_CANCELLED * second)
+    return abs(mean) >= spread * math.sqrt(2 * _MOST_CANCELLED)
 
 
 def _prepare(module: Any) -> _Compiled:
@@ -134,7 +143,7 @@ def _prepare(module: Any) -> _Compiled:
     loops = _Compiled(module)
     require_same("einsum", loops.about_zero(numbers), _about_zero(numbers))
     for table in (numbers[: n * k].reshape(n, k) for n, k in shapes):
-        require_same("einsum", loops.about_mean(table), np.broadcast_arrays(*_about_mean(table)))
+        require_same("einsum", loops.about_mean(table), _about_mean(table))
     return loops
 
 

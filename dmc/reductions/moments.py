@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmc.kernels.powers import central_powers
+from dmc.kernels.powers import standard_moments, standardise
 from dmc.values import Samples, Values
 
 
@@ -43,7 +43,7 @@ class Moments(NamedTuple):
         a2, a3, a4 = self._about(-right * gap / unit, unit)
         b2, b3, b4 = other._about(left * gap / unit, unit)
         powers = left * a2 + right * b2, left * a3 + right * b3, left * a4 + right * b4
-        return _standardise(n, self.mean + right * gap, unit, *powers)
+        return Moments(n, *standardise(self.mean + right * gap, unit, *powers))
 
     def _about(self, offset: Values, unit: Values) -> tuple[Values, Values, Values]:
         """Mean second to fourth powers about a point `offset` units below the mean."""
@@ -65,22 +65,10 @@ def moments_of(samples: Samples) -> Moments:
     """Reduce an (n,) or (n, k) array. A non-finite sample leaves a non-finite mean."""
     if samples.dtype == bool and samples.ndim == 1:
         return moments_of_events(int(np.count_nonzero(samples)), len(samples))
-    if samples.ndim == 1:  # Python's floats raise no warnings, and errstate takes a microsecond.
-        return _standardise(len(samples), *central_powers(samples))
-    with np.errstate(all="ignore"):
-        return _standardise(len(samples), *central_powers(samples))
+    return Moments(len(samples), *standard_moments(samples))
 
 
 def moments_of_events(hits: Values, n: int) -> Moments:
     """The moments of n samples of which `hits` are 1 and the rest 0."""
     p, q = hits / n, (n - hits) / n
-    return _standardise(n, p, 1.0, p * q, p * q * (q - p), p * q * (1 - 3 * p * q))
-
-
-def _standardise(
-    n: int, mean: Values, unit: Values, second: Values, third: Values, fourth: Values
-) -> Moments:
-    root = math.sqrt(second) if isinstance(second, float) else np.sqrt(second)
-    constant = second == 0
-    skewness = third / (second * root + constant)
-    return Moments(n, mean, unit * root, skewness, fourth / (second * second + constant))
+    return Moments(n, *standardise(p, 1.0, p * q, p * q * (q - p), p * q * (1 - 3 * p * q)))

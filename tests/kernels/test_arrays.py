@@ -192,7 +192,7 @@ def test_the_loops_refuse_arrays_that_they_would_overrun(loops):
         with pytest.raises(ValueError, match="do not fit"):
             loops.shift_points(True, words, start, words, out, place, n)
     with pytest.raises(ValueError, match="seven numbers"):
-        loops.central_powers(words, 8192, (0, 1), np.zeros((7, 3)))
+        loops.central_moments(words, 8192, (0, 1), np.zeros((7, 3)))
     for counts, bounds in (4, 10), (5, 9):
         with pytest.raises(ValueError, match="do not fit"):
             loops.count_in_bins(words, out[0, 0], np.zeros(counts, dtype=int), np.zeros(bounds))

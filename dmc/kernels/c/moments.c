@@ -82,11 +82,20 @@ static void centre_safely(const Table *table, Py_ssize_t run, double low, double
     }
     if (!safe)
         rescale(table, run, result);
-    for (Py_ssize_t j = 0; j < table->columns; j++)
-        result->origin[j] += result->shift[j];
 }
 
-static PyObject *central_powers(PyObject *Py_UNUSED(module), PyObject *args) {
+/* Leave the mean, spread, skewness and kurtosis in the rows of the origin, unit and last sums. */
+static void standardise(Py_ssize_t columns, const Result *result) {
+    for (Py_ssize_t j = 0; j < columns; j++) {
+        double second = result->sums[1][j], root = sqrt(second), constant = second == 0;
+        result->origin[j] += result->shift[j];
+        result->unit[j] *= root;
+        result->sums[2][j] /= second * root + constant;
+        result->sums[3][j] /= second * second + constant;
+    }
+}
+
+static PyObject *central_moments(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *samples, *out;
     Py_ssize_t run;
     double low, high;
@@ -100,9 +109,10 @@ static PyObject *central_powers(PyObject *Py_UNUSED(module), PyObject *args) {
         Py_ssize_t k = table.columns;
         if (rows.len / 8 == 7 * k) {
             Result result = {
-                at, at + 5 * k, at + k, {at + 6 * k, at + 2 * k, at + 3 * k, at + 4 * k}};
+                at, at + 5 * k, at + k, {at + 6 * k, at + 4 * k, at + 2 * k, at + 3 * k}};
             PyThreadState *thread = PyEval_SaveThread();
             centre_safely(&table, run, low, high, &result);
+            standardise(k, &result);
             PyEval_RestoreThread(thread);
         } else
             PyErr_SetString(PyExc_ValueError, "The result needs seven numbers for each column.");
@@ -115,9 +125,9 @@ static PyObject *central_powers(PyObject *Py_UNUSED(module), PyObject *args) {
 PyMethodDef moment_functions[] = {
     {"raw_powers", raw_powers, METH_VARARGS,
      "raw_powers(samples, run)\n\nThe means of the first four powers of one column."},
-    {"central_powers", central_powers, METH_VARARGS,
-     "central_powers(samples, run, safe_squares, out)\n\n"
-     "Fill the rows of out with the mean, the unit, and the mean second to fourth powers of the\n"
-     "deviations in that unit. Its last two rows are working space."},
+    {"central_moments", central_moments, METH_VARARGS,
+     "central_moments(samples, run, safe_squares, out)\n\n"
+     "Fill the rows of out with the mean, spread, skewness and kurtosis of each column. Its last\n"
+     "three rows are working space."},
     {0},
 };
