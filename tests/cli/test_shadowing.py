@@ -6,8 +6,6 @@ import pytest
 
 from tests.conftest import run_python
 
-# As the installed command does, this keeps the working folder off the path.
-DMC = ("-P", "-m", "dmc")
 TARGET = """
 import random, sys
 import profile, helper, zict
@@ -21,7 +19,9 @@ def sampler(rng, n):
 
 
 @pytest.mark.slow
-def test_files_beside_the_target_serve_it_and_hide_nothing_from_workers(tmp_path):
+# As the installed command does, -P keeps the working folder off the path.
+@pytest.mark.parametrize("flags", [["-P"], []], ids=["dmc", "python -m dmc"])
+def test_files_beside_the_target_serve_it_and_hide_nothing_from_workers(tmp_path, flags):
     files = {
         "random": TARGET,
         "helper": "import profile",
@@ -32,7 +32,7 @@ def test_files_beside_the_target_serve_it_and_hide_nothing_from_workers(tmp_path
     for name, source in files.items():
         (tmp_path / f"{name}.py").write_text(source)
     line = "run random.py:sampler --abs-tol 0.01 --seed 1 --json --workers 1 --dashboard-port 0"
-    done = run_python(*DMC, *line.split(), cwd=tmp_path)
+    done = run_python(*flags, "-m", "dmc", *line.split(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["value"] == pytest.approx(110.5, abs=0.01)
 
