@@ -14,13 +14,13 @@ from dmc.reductions.shells import Masses, Shells
 from dmc.rules.budget import affordable
 from dmc.rules.outputs import which_outputs
 from dmc.rules.peaks import doubted_if_blank
+from dmc.rules.poles import PATIENCE
 from dmc.rules.protocol import Goal, Outcome, OverLimit, Rule
 from dmc.rules.requests import PROBE_SIZE, AskHistory, Draw, Role, Steps
 from dmc.values import Values, some
 
 _SIZE, _LEAST_SIZE, _BUDGET_SHARE = 1 << 14, 32, 8
 _LAST_SHELLS = 4  # They span a factor of 256 in distance.
-_PATIENCE = 10**8  # the limit of a run whose integral seems to diverge
 _DIVERGES = (
     "The integrand{outputs} does not fall off towards the domain's edge: its mass is as large at "
     "the furthest points tried as nearer in. The integral seems to diverge, or to converge only by "
@@ -40,8 +40,10 @@ def surveyed(rule_for: Callable[[Goal], Rule], goal: Goal) -> Rule:
         return (yield from rule_for(goal))
     shape = (yield Draw(PROBE_SIZE, Role.PROBE)).shape
     tuning = {"tails": shape[0] if shape else 1}
-    draw = Draw(size, reduce=Shells(), name="tails", tuning=tuning, estimates=False)
-    masses = yield replace(draw, series="tails")
+    draw = Draw(0, reduce=Shells(), name="tails", tuning=tuning, estimates=False, series="tails")
+    # The first stage of a series makes many tiny calls, so it is kept short.
+    masses = yield replace(draw, size=PROBE_SIZE)
+    masses = masses.merge((yield replace(draw, size=size - PROBE_SIZE, continues=True)))
     names = ((yield AskHistory()).names or ())[: tuning["tails"]]
     diverges = _diverges(masses).reshape(shape)
     if not some(diverges):
@@ -52,7 +54,7 @@ def surveyed(rule_for: Callable[[Goal], Rule], goal: Goal) -> Rule:
         return replace(outcome, doubts=(doubt, *outcome.doubts)) if doubt else outcome
     outputs = which_outputs(diverges, names)
     try:
-        outcome = yield from rule_for(replace(goal, limit=min(goal.limit, _PATIENCE)))
+        outcome = yield from rule_for(replace(goal, limit=min(goal.limit, PATIENCE)))
     except OverLimit:
         raise SampleError(_DIVERGES.format(outputs=outputs, so="")) from None
     doubt = _DIVERGES.format(outputs=outputs, so=", so the interval is not guaranteed")

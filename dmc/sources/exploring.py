@@ -27,6 +27,8 @@ from dmc.sources.keywords import Keywords
 from dmc.sources.sampler import Source
 from dmc.values import Samples
 
+_NEAR_SHELLS = 4  # These always count, as they show whether the integrand is 0 everywhere.
+
 
 @dataclass(frozen=True)
 class _Around(Source):
@@ -79,7 +81,9 @@ class Surveyed(_Around):
             unit = rng.random((domain.dimension, n)) if density else domain.draw(rng, n)
             shells, weights = _send_far(rng, unit, ends)
             p = density.at(unit) if density else 1.0
-            values = integrand(domain.from_unit(unit) if density else unit)
+            # At an infinite limit, the points of shell i lie beyond 2^(i − 1).
+            distances = np.where(shells > _NEAR_SHELLS, 2.0 ** (shells - 2), 0)
+            values = integrand.where_far(domain.from_unit(unit) if density else unit, distances)
             sizes = abs(_rows(values, binding.tuning["tails"]))
             return Batch(np.vstack([sizes * weights, sizes / p, shells]).T)
 

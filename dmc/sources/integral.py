@@ -10,12 +10,13 @@ import numpy as np
 from dmc.methods.quasi_standard_error import QuasiStandardError
 from dmc.rules.driver import drive
 from dmc.rules.peaks import minding_peaks
+from dmc.rules.poles import PoleSearch
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.replicates import replicated
 from dmc.rules.trials import Trial
 from dmc.sampling.checks import check_range
 from dmc.sampling.source import Batch, Binding, Drawer
-from dmc.sources.domains import region
+from dmc.sources.domains import cube, region
 from dmc.sources.domains.kinds import Domain, Normal
 from dmc.sources.integrand import Integrand
 from dmc.sources.keywords import Keywords
@@ -35,6 +36,7 @@ class Integral(Source):
     """A sample is the integrand at an independent point, times that point's weight.
 
     With the tuning {"density": p}, points are drawn from p, and samples are divided by it.
+    With {"rays": …}, they are the fixed points of a look for a pole.
     """
 
     domain: Domain
@@ -43,9 +45,13 @@ class Integral(Source):
 
     def bind(self, binding: Binding) -> Drawer:
         integrand, density = self.integrand(binding), binding.tuning.get("density")
+        dimension = self.domain.dimension
+        if rays := binding.tuning.get("rays"):
+            return lambda rng, n, position: Batch(
+                integrand.at_chosen(cube.points_of(rays, dimension, position, n))
+            )
         if density is None:
             return lambda rng, n, position: Batch(integrand(self.domain.draw(rng, n)))
-        dimension = self.domain.dimension
         return lambda rng, n, position: Batch(
             self._under(density, integrand, density.draw(rng, dimension, n))
         )
@@ -70,7 +76,12 @@ class Integral(Source):
         if isinstance(method, Trial):
             return method.rule(goal)
         barred = method.sequential or method.support or region.laws_without_quantiles(self.domain)
-        return minding_peaks(self.own_rule(method, goal), may_adapt=not barred)
+        rule = minding_peaks(self.own_rule(method, goal), may_adapt=not barred)
+        # A quantile exists even if the mean does not.
+        if not method.proved or method.estimand.quantile is not None:
+            return rule
+        describe = partial(cube.described, self.domain, goal.parameters)
+        return PoleSearch(cube.places(self.domain), describe, goal).around(rule)
 
     def own_rule(self, method: Method, goal: Goal) -> Rule:
         return drive(method, goal)

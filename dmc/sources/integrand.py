@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from dmc.errors import SampleError
+from dmc.rules.poles import NO_NUMBER
 from dmc.rules.requests import PROBE_SIZE
 from dmc.sampling import shapes
 from dmc.sampling.checks import as_samples
-from dmc.sampling.source import Binding
+from dmc.sampling.source import Abandoned, Binding
 from dmc.sources.domains import overflow
+from dmc.sources.domains.cube import located
 from dmc.sources.domains.kinds import Domain
-from dmc.sources.domains.region import open_ends, place
+from dmc.sources.domains.region import Placed, limit_functions, open_ends, place, place_inside
 from dmc.values import Samples
 
 _NEAR = "Dropping that point would bias the integral: make it finite there, or narrow the domain."
@@ -46,12 +48,65 @@ class Integrand:
             values = self._without_overflow(values, drawn, coordinates)
         return _weighted(values, weights)
 
+    def where_far(self, drawn: np.ndarray, distances: np.ndarray) -> Samples:
+        """The same for a survey of the tails, which must not take a finite limit for infinity.
+
+        If limits are functions, a point counts only if a coordinate exceeds its distance.
+        """
+        if not limit_functions(self._domain):
+            return self(drawn)
+        placed = place_inside(self._domain, drawn, self._parameters)
+        is_far = abs(placed.coordinates).max(axis=0) > distances
+        return _weighted(self._inside(self, drawn, placed), is_far.astype(float))
+
     def where_finite(self, drawn: np.ndarray) -> Samples:
-        """The same with 0 for what is not finite, for a search beyond the reach of any run."""
-        with np.errstate(all="ignore"):
+        """With 0 also for what is not finite, for a search beyond the reach of any run."""
+
+        def finite(drawn: np.ndarray) -> Samples:
             coordinates, weights = place(self._domain, drawn, self._parameters)
             values = _weighted(self._values(coordinates), weights)
             return np.where(abs(values) < 1e290, values, 0.0)
+
+        with np.errstate(all="ignore"):
+            return self._inside(finite, drawn, place_inside(self._domain, drawn, self._parameters))
+
+    def at_chosen(self, unit: np.ndarray) -> Samples:
+        """The samples at points of the unit cube, or NO_NUMBER. No run need ever meet these points,
+        so nothing that goes wrong at them is an error."""
+        found: list[tuple[np.ndarray, Samples]] = []
+
+        def evaluate(columns: np.ndarray) -> None:
+            try:
+                coordinates, weights = located(self._domain, unit[:, columns], self._parameters)
+                if (kept := ~np.isnan(weights)).any():
+                    values = self._checked(coordinates.compress(kept, axis=1).T)
+                    found.append((columns[kept], _weighted(values, np.compress(kept, weights))))
+            except Abandoned:
+                raise
+            except Exception:
+                for half in np.array_split(columns, 2) if len(columns) > 1 else ():
+                    evaluate(half)
+
+        with np.errstate(all="ignore"):
+            evaluate(np.arange(unit.shape[1]))
+        samples = np.full(
+            (unit.shape[1], *self._shape(found[0][1][0] if found else None)), NO_NUMBER
+        )
+        for columns, values in found:
+            samples[columns] = np.where(abs(values) < NO_NUMBER, values, NO_NUMBER)
+        return samples
+
+    def _inside(
+        self, evaluate: Callable[[np.ndarray], Samples], drawn: np.ndarray, placed: Placed
+    ) -> Samples:
+        """The values, with 0 for each point that rounding could put on a limit."""
+        kept = ~np.isnan(placed.weights)
+        if kept.all():
+            return evaluate(drawn)
+        values = evaluate(drawn.compress(kept, axis=1)) if kept.any() else [None]
+        samples = np.zeros((len(kept), *self._shape(values[0])))
+        samples[kept] = values if kept.any() else 0
+        return samples
 
     def _values(self, coordinates: np.ndarray) -> Samples:
         x = coordinates.T

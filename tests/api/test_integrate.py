@@ -77,8 +77,9 @@ def test_no_point_is_used_twice_and_all_are_counted(points, method):
     options = {"points": points, "method": method, "batch_size": 50, "rng": 1}
     tolerance = 0.02 if points == "iid" else 5e-4
     result = dmc.integrate(f, UNIT * 3, abs_tol=tolerance, **options)
-    # The extra points are evaluated twice, to check the integrand, and are not in the estimate.
-    assert len(np.unique(np.vstack(f.calls)[:, 0])) == result.n_samples + result.n_extra / 2
+    # The extra points check the integrand, some of them twice, and are not in the estimate.
+    _, uses = np.unique(np.vstack(f.calls)[:, 0], return_counts=True)
+    assert result.n_samples <= np.sum(uses == 1) <= result.n_samples + result.n_extra / 10
     assert sum(map(len, f.calls)) == result.n_samples + result.n_extra
     assert max(map(len, f.calls)) <= 50
     assert result.value == pytest.approx((math.e - 1) ** 3, abs=2 * tolerance)

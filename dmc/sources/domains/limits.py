@@ -11,6 +11,9 @@ from dmc.errors import SampleError
 
 Limit = float | Callable[..., Any]
 
+CLEARANCE = 2.0**-46  # This share of a number is 64 times its rounding.
+
+_PRESSED = 2.0**-10  # A point this near an end of (0, 1) was put there on purpose.
 _LINEAR_REACH = 16  # the change of variable is nearly linear up to about this distance
 _INSIDE = (2.0**-100, 1 - 2.0**-53)  # keeps every point and every weight finite
 _FORM = (
@@ -52,6 +55,20 @@ class Limits:
             for limit in (self.low, self.high)
         )
         return between(unit, low, high)
+
+    def is_clear(
+        self, unit: np.ndarray, earlier: np.ndarray, x: np.ndarray, slope: np.ndarray
+    ) -> np.ndarray:
+        """Whether placed points are so far from their limits that rounding leaves them inside."""
+        gap = np.minimum(unit, 1 - unit)
+        distance, is_pressed = gap * abs(slope), gap < _PRESSED
+        if not (callable(self.low) or callable(self.high)):
+            return distance > CLEARANCE * abs(x)
+        # An integrand's own formula for the rim mixes the coordinates, and a ball's squares them.
+        scale = np.maximum(abs(x), abs(earlier).max(axis=1, initial=1e-300))
+        distance *= np.where(is_pressed, np.minimum(abs(slope), scale) / scale, 1)
+        # A strip that grows thin on its way to infinity must still be surveyed.
+        return (distance > CLEARANCE * scale) | (~is_pressed & (scale * _PRESSED > 1))
 
 
 def between(unit: np.ndarray, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:

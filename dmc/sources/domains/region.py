@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ class Region:
         return np.vstack([part.draw(rng, n) for part in self.parts])
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
-        for row, part in _rows(self):
+        for row, part in parts_by_row(self):
             rows = slice(row, row + part.dimension)
             unit[rows] = part.from_unit(unit[rows])
         return unit
@@ -47,16 +48,32 @@ def place(domain: Domain, drawn: np.ndarray, parameters: Mapping[str, Any]) -> P
     """Finish the points that a domain's `draw` or `from_unit` gave, and leave `drawn` as it is."""
     if not (limits := _limits(domain)):
         return Placed(drawn, domain.volume)
-
-    def keywords(limit: Callable[..., Any]) -> Mapping[str, Any]:
-        return taken_by(limit, parameters)
-
+    keywords = partial(taken_by, parameters=parameters)
     coordinates, weights = drawn.copy(), np.full(drawn.shape[1], domain.volume)
     for row, part in limits:
         earlier = coordinates[:row].T
         earlier.flags.writeable = False  # a limit that changed it would move the points
         coordinates[row], slope = part.place(drawn[row], earlier, keywords)
         weights *= slope
+    return Placed(coordinates, weights)
+
+
+def place_inside(
+    domain: Domain, drawn: np.ndarray, parameters: Mapping[str, Any], is_inside: Any = True
+) -> Placed:
+    """The same for points that a search has pressed against the limits.
+
+    One that rounding could put on a limit gets the weight NaN, and no user's function sees it.
+    """
+    keywords = partial(taken_by, parameters=parameters)
+    coordinates = drawn.copy()
+    weights = np.where(is_inside, np.full(drawn.shape[1], domain.volume), np.nan)
+    for row, part in _limits(domain):
+        if (kept := np.flatnonzero(~np.isnan(weights))).size:
+            unit, earlier = drawn[row, kept], coordinates[:row].take(kept, axis=1).T
+            x, slope = part.place(unit, earlier, keywords)
+            coordinates[row, kept] = x
+            weights[kept] *= np.where(part.is_clear(unit, earlier, x, slope), slope, np.nan)
     return Placed(coordinates, weights)
 
 
@@ -83,14 +100,14 @@ def open_ends(domain: Domain) -> list[tuple[int, int]]:
 
 
 def laws_without_quantiles(domain: Domain) -> list[Any]:
-    return [part.law for _, part in _rows(domain) if isinstance(part, Joint)]
+    return [part.law for _, part in parts_by_row(domain) if isinstance(part, Joint)]
 
 
 def _limits(domain: Domain) -> list[tuple[int, Limits]]:
-    return [(row, part) for row, part in _rows(domain) if isinstance(part, Limits)]
+    return [(row, part) for row, part in parts_by_row(domain) if isinstance(part, Limits)]
 
 
-def _rows(domain: Domain) -> Iterator[tuple[int, Domain]]:
+def parts_by_row(domain: Domain) -> Iterator[tuple[int, Domain]]:
     """Each part, with the row of its first coordinate."""
     row = 0
     for part in domain.parts if isinstance(domain, Region) else (domain,):
