@@ -67,7 +67,7 @@ class PoleSearch:
         if self.goal.max_samples:
             most = min(most, max(self.goal.max_samples - _SPARED, 0) // _BUDGET_SHARE)
         rays = _first_rays(self.places, most)
-        if len(rays) < 2:
+        if not any(ray.axes for ray in rays):
             return ""
         scanned = list(zip(rays, (yield from _values(rays)), strict=True))
         ladders = [ray._replace(steps=poles.LADDER) for ray in _steepest(scanned)]
@@ -142,7 +142,7 @@ def _steepest(scanned: list[tuple[Ray, np.ndarray]]) -> list[Ray]:
 
 def _roughest(scanned: list[tuple[Ray, np.ndarray]]) -> list[tuple[Ray, int]]:
     found = [
-        (float(np.max(rough[1] / (np.nanmax(abs(values), axis=0) + 1e-300))), ray, rough[0])
+        (float(np.max(rough[1] / np.fmax.reduce(abs(values), initial=1e-300))), ray, rough[0])
         for ray, values in scanned
         if len(values) > 1 and (rough := poles.roughest(values))
     ]

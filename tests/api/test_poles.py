@@ -48,6 +48,7 @@ CONVERGENT = {
     "0/0": (lambda x: np.sin(x) / x, [(-1, 1)]),
     "rounding noise": (lambda x: (np.exp(x) - 1 - x) / x**2, UNIT),
     "rounding that leaves a pole": (lambda x: (1 - np.cos(x) - x * x / 2) / x**4, [(0, 30)]),
+    "nothing to move": (np.sqrt, [stats.poisson(3)]),
     "jump": (lambda x: squares(x) < 1, UNIT * 3),
     "on a rim": (lambda x: np.log(1 - squares(x)), BALL),
     "on a face of a simplex": (lambda x: np.log(1 - x.sum(axis=1)), SIMPLEX),
