@@ -83,8 +83,9 @@ class FileKeeper:
 
     def _updated(self, point: Point, saved: Callable[[], Saved], result: Estimate | None) -> Record:
         inputs = self._digests.of(named_files(point.parameters))
-        record = self.record(point) | {"inputs": inputs}
-        return records.updated(record, self._request, saved(), result)
+        # A new file has only this run's earlier saves, which a cell's state includes.
+        record = records.empty_record() if self._store.is_new else self.record(point)
+        return records.updated(record | {"inputs": inputs}, self._request, saved(), result)
 
 
 @contextlib.contextmanager

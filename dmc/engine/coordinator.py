@@ -40,9 +40,7 @@ class Coordinator:
     ) -> None:
         self.job, self.executor, self.n_points = job, executor, n_points
         self._watchdog = Watchdog(executor) if isinstance(executor, Inspectable) else None
-        self.dispatcher = Dispatcher(
-            self._watchdog or executor, _task_seconds(job), is_saved=keeper is not None
-        )
+        self.dispatcher = Dispatcher(self._watchdog or executor, _task_seconds(job))
         self.active: dict[int, Cell] = {}
         self.n_admitted = 0
         self.signal: int | None = None  # the one that interrupted the run

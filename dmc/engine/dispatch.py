@@ -19,8 +19,8 @@ Pieces = list[tuple[OpenStage, Piece]]
 
 
 class Dispatcher:
-    def __init__(self, executor: Executor, task_seconds: float, *, is_saved: bool) -> None:
-        self._executor, self._task_seconds, self._is_saved = executor, task_seconds, is_saved
+    def __init__(self, executor: Executor, task_seconds: float) -> None:
+        self._executor, self._task_seconds = executor, task_seconds
         self.cost = Cost()  # over all cells, for those that are not measured yet
         self._backlog = Backlog(self.cost, task_seconds)
         self._in_flight: dict[int, tuple[Pieces, float]] = {}  # with the seconds expected
@@ -94,8 +94,7 @@ class Dispatcher:
         self._in_flight[number] = pieces, seconds
         self._seconds_in_flight += seconds
         is_timed = all(stage.cost.net for stage, _ in pieces)
-        sent = [piece._replace(is_saved=self._is_saved) for _, piece in pieces]
-        return Task(number, sent, seconds if is_timed else None)
+        return Task(number, [piece for _, piece in pieces], seconds if is_timed else None)
 
 
 def _split(piece: Piece) -> list[Piece]:

@@ -10,6 +10,7 @@ from dmc.reductions.summary import Summary
 from dmc.rules.requests import DrawUntil
 from dmc.sampling.blocks import Blocks, Crossing
 from dmc.sampling.outputs import Names
+from dmc.sampling.schedule import SMALL_STAGE_BLOCKS, Schedule
 from dmc.sampling.source import Drawable
 from dmc.sampling.spec import StageSpec
 from dmc.sampling.streams import streams
@@ -24,7 +25,6 @@ class Piece(NamedTuple):
     spec: StageSpec
     blocks: range
     begun: Mapping[int, Summary | Crossing] = {}  # what is known already of some of them
-    is_saved: bool = True  # whether a checkpoint may want parts of its stage for a larger one
 
 
 class Drawn(NamedTuple):
@@ -55,19 +55,24 @@ def _draw(source: Drawable, piece: Piece, stop: threading.Event) -> Drawn:
     started, spec = time.perf_counter(), piece.spec
     blocks, frontier, apart = Blocks(source, spec, stop), Frontier(spec.draw.reduce), {}
     # A stopping rule must see each block's sum. A last block, which may be short, stays apart so
-    # that a larger stage can reuse the others. If nothing will, a whole stage is sent as one node.
+    # that a larger stage can reuse the others.
     unmerged = spec.keeps_blocks or isinstance(spec.draw, DrawUntil)
-    count = blocks.schedule.n_blocks
-    is_whole = piece.blocks == range(count) and not (unmerged or piece.is_saved)
+    is_whole = not unmerged and _is_whole_small_stage(piece, blocks.schedule)
     generators = streams(spec.seed, (spec.point, spec.number), piece.blocks)
     for index, rng in zip(piece.blocks, generators, strict=True):
         summary = blocks.draw(index, rng, piece.begun.get(index))
-        if unmerged or (index == count - 1 and not is_whole):
+        if unmerged or (index == blocks.schedule.n_blocks - 1 and not is_whole):
             apart[index, 1] = summary
         else:
             frontier.add((index, 1), summary)
-    nodes = {(0, count): frontier.fold()} if is_whole else frontier.nodes | apart
+    nodes = {(0, len(piece.blocks)): frontier.fold()} if is_whole else frontier.nodes | apart
     work, seconds = blocks.batches, time.perf_counter() - started
     net = min(work.sampler_seconds + work.n_values * _MOST_VALUE_SECONDS, seconds)
     names = work.outputs.names or ()
     return Drawn(nodes, names, work.n_drawn, work.n_calls, seconds, net)
+
+
+def _is_whole_small_stage(piece: Piece, schedule: Schedule) -> bool:
+    """Any larger stage would have longer blocks, so this one is sent and saved as a single node."""
+    is_cut_by_size = not piece.spec.growing and schedule.length(0) < piece.spec.rows
+    return is_cut_by_size and piece.blocks == range(schedule.n_blocks) == range(SMALL_STAGE_BLOCKS)
