@@ -198,8 +198,10 @@ class Cell:
             return True
         evaluations, cost = spec.draw.size * spec.draw.weight, self.costs[spec.draw.series].net
         worth_it = evaluations >= _WORTH_KEEPING or evaluations * (cost or 0) >= _WORTH_SECONDS
+        if not worth_it or spec.growing or spec.first or spec.draw.role is Role.CHECK:
+            return False
         batches, odd = divmod(spec.schedule().length(0), spec.rows)
-        return worth_it and not (spec.growing or spec.first or odd) and batches < BATCHES_PER_BLOCK
+        return not odd and batches < BATCHES_PER_BLOCK
 
     def _close_stages(self) -> Any:
         stages, self.stages, now = self.stages, [], self._clock()
