@@ -201,7 +201,7 @@ class Cell:
         if not worth_it or spec.growing or spec.first or spec.draw.role is Role.CHECK:
             return False
         batches, odd = divmod(spec.schedule().length(0), spec.rows)
-        return not odd and batches < BATCHES_PER_BLOCK
+        return not odd and batches < BATCHES_PER_BLOCK and not spec.draw.reduce.is_bulky
 
     def _close_stages(self) -> Any:
         stages, self.stages, now = self.stages, [], self._clock()

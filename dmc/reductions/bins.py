@@ -12,6 +12,8 @@ from dmc.reductions.reduction import Record, Reduction
 from dmc.reductions.watch import Watch
 from dmc.values import Samples
 
+_MANY_EDGES = 4200  # those of four quantiles, whose bins take 100 kB
+
 
 class Binned(NamedTuple):
     moments: Moments
@@ -46,6 +48,10 @@ class Bins(Reduction):
         marks = self.marks if self.with_tails else ()
         tails = (tail_of(*pair) for level in marks for pair in zip(rows, level, strict=True))
         return Binned(moments, histograms, tuple(tails))
+
+    @property
+    def is_bulky(self) -> bool:
+        return sum(map(len, self.edges)) > _MANY_EDGES
 
     def watched(self, samples: Samples) -> Samples | None:
         return self.watch(samples) if self.watch else None

@@ -44,6 +44,11 @@ class Reduction(ABC):
         """The moments of the samples as they were drawn, for displays and checks."""
         return value.moments
 
+    @property
+    def is_bulky(self) -> bool:
+        """Whether a value is too large for a checkpoint to keep one for each block."""
+        return False
+
     def watched(self, samples: Samples) -> Any:
         """What the checks of dependence should look at, or None for the samples themselves."""
         return None
