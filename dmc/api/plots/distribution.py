@@ -11,7 +11,7 @@ from dmc.formatting import format_confidence
 if TYPE_CHECKING:
     from dmc.result import Estimate
 
-_MOST_MARKED = 30
+_MOST_MARKED, _MOST_TICKS = 30, 10
 
 
 def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
@@ -22,6 +22,12 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     levels, value, low, high = (
         np.array(x)[order] for x in (one.quantile, one.value, one.low, one.high)
     )
+    if len(levels) > 2 and _crowd_in_a_tail(levels):
+        ax.set_yscale("logit")
+        ax.yaxis.set_major_formatter("{x:.12g}")
+        ax.minorticks_off()
+        if len(levels) <= _MOST_TICKS:
+            ax.set_yticks(levels)
     marker = "o" if len(levels) <= _MOST_MARKED else ""
     (line,) = ax.plot(value, levels, marker=marker, markersize=4, linestyle=":" if marker else "-")
     line.set_label("estimate")
@@ -46,6 +52,12 @@ def draw(estimate: "Estimate", output: int, ax: Axes) -> Axes:
     set_title(ax, estimate.name)
     ax.legend(fontsize="small", loc="lower right")
     return ax
+
+
+def _crowd_in_a_tail(levels: np.ndarray) -> bool:
+    """Whether a scale of log-odds sets the closest levels far further apart: 0.999 and 0.9999."""
+    even, by_odds = (np.diff(y).min() / np.ptp(y) for y in (levels, np.log(levels / (1 - levels))))
+    return bool(even < 0.02 and by_odds > 4 * even)
 
 
 def _within_view(ax: Axes, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
