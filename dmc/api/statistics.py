@@ -22,7 +22,7 @@ def with_statistic(statistic: Any, method: Any, goal: Goal, adapt: bool) -> tupl
     """The method and the goal of a run. `method` is the user's, or None."""
     if not isinstance(statistic, Statistic):
         raise SettingTypeError(
-            "statistic must be None for the mean, or an object such as dmc.Quantile(0.99), "
+            "statistic must be None for the mean, or one object such as dmc.Quantile(0.99), "
             f"dmc.Shortfall(0.975) or dmc.Ratio(), not {statistic!r}."
         )
     if not isinstance(method, Rounds | None):

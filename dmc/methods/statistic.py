@@ -88,12 +88,12 @@ class StatisticRounds(Method):
         return sketch.shaped(sketch.band())
 
     def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]]:
-        sketchor, role = partial(self._sketch, goal), Role.ANSWER
+        sketcher, role = partial(self._sketch, goal), Role.ANSWER
         for size in sizes:
             # As an answer, the first stage has the sampler checked beside it.
-            yield pilot((yield from look(sketchor)), size, role)
+            yield pilot((yield from look(sketcher)), size, role)
             role = Role.PILOT
-        sketch = yield from look(sketchor)
+        sketch = yield from look(sketcher)
         doubts, warnings, _ = sketch.review(sketch.stages)
         warnings += sketch.cautions()
 
@@ -166,4 +166,6 @@ def _checked_level(given: Any) -> float:
     level = settings.real("level", given, hint="It is a fraction, such as 0.95.")
     example = level if 1 < level < 100 else 95
     hint = f"It is a fraction: {example / 100:.12g} for {example:.12g} %."
+    if level in (0, 1):
+        hint += " No sample bounds a law's least or greatest value: try 0.001 or 0.999."
     return settings.real("level", given, above=0, below=1, hint=hint)

@@ -47,8 +47,9 @@ def check_finite(samples: Samples, moments: Moments, names: Sequence[str] = ()) 
             "Scale the samples down, below 1e300."
         )
     raise SampleError(
-        f"{_culprit(samples, ~np.isfinite(samples), names)}. Dropping it would bias the mean: "
-        "make the sampler return a finite number for every draw."
+        f"{_culprit(samples, ~np.isfinite(samples), names)}. Dropping it would bias the result: "
+        "make the sampler return a finite number for every draw. For a quantile, a number such as "
+        "1e99 can stand for an infinity."
     )
 
 

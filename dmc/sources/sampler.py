@@ -66,7 +66,7 @@ class Source:
 
     def assumption(self, method: Method, goal: Goal) -> str:
         if isinstance(self.function, FromSeed):
-            seeds = f"The mean is that over all seeds below 2^{self.function.bits}."
+            seeds = f"The law is that over all seeds below 2^{self.function.bits}."
             return f"{method.assumption(goal)} {seeds}"
         return method.assumption(goal)
 

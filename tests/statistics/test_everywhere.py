@@ -70,6 +70,13 @@ def test_a_checkpoint_resumes_and_goes_on_to_a_tighter_tolerance(statistic, tmp_
         dmc.estimate(smooth, statistic=dmc.Quantile(0.3), rel_tol=0.1, checkpoint=path)
 
 
+@pytest.mark.slow
+def test_a_checkpoint_of_many_bins_stays_small(tmp_path):
+    options = {"statistic": dmc.Quantile(0.9), "max_samples": 1.5e6, "checkpoint": tmp_path / "run"}
+    dmc.estimate(lambda rng, n: rng.standard_normal((n, 32)), **options, rng=1)
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 15e6
+
+
 def smooth(rng, n):
     return {"cost": rng.exponential(size=n), "customers": rng.exponential(size=n)}
 
@@ -180,11 +187,23 @@ def test_the_band_of_a_plot_holds_the_whole_distribution():
 
 
 @pytest.mark.parametrize(
+    ("levels", "scale"),
+    [([0.9999, 0.9, 0.99, 0.999], "logit"), ([0.5, 0.9, 0.99], "linear"), ([0.5], "linear")],
+)
+def test_a_plot_spreads_out_levels_that_crowd_in_a_tail(levels, scale):
+    from matplotlib.figure import Figure
+
+    result = dmc.estimate(normal, statistic=dmc.Quantile(levels), abs_tol=1, rng=1)
+    assert dmc.plot(result, ax=Figure().add_subplot()).get_yscale() == scale
+
+
+@pytest.mark.parametrize(
     ("call", "words"),
     [
         (lambda: dmc.Quantile(95), "0.95 for 95 %"),
         (lambda: dmc.Shortfall([0.5, 97.5]), "0.975 for 97.5 %"),
         (lambda: dmc.Quantile(1), "below 1"),
+        (lambda: dmc.Quantile(np.linspace(0, 1, 5)), "try 0.001"),
         (lambda: dmc.Quantile(float("nan")), "fraction"),
         (lambda: dmc.Quantile("0.5"), "must be a number"),
         (lambda: dmc.Quantile([]), "list of 1 to"),

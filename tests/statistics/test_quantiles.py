@@ -126,6 +126,21 @@ def test_a_rare_default_is_a_gap_that_is_named_soon(budget):
     assert result.n_samples < 2e7
 
 
+def test_a_gap_far_from_zero_is_named_with_enough_digits():
+    with pytest.warns(dmc.Warning, match="between 1000000000 and 1000000100"):
+        quantile(lambda rng, n: 1e9 + default(rng, n), 0.99, abs_tol=0.1, max_samples=50_000)
+
+
+def test_a_large_number_stands_for_an_infinity():
+    def lifetime(rng, n, never=1e99):
+        return np.where(rng.random(n) < 0.2, never, rng.random(n))
+
+    with pytest.raises(dmc.SampleError, match="1e99 can stand for an infinity"):
+        quantile(lambda rng, n: lifetime(rng, n, np.inf), 0.4, abs_tol=0.02)
+    result = quantile(lifetime, [0.4, 0.9], abs_tol=0.02)
+    assert result.value.tolist() == [pytest.approx(0.5, abs=0.02), 1e99]
+
+
 def test_a_plan_names_a_gap():
     with pytest.warns(dmc.Warning, match="has a gap"):
         dmc.plan(default, statistic=dmc.Quantile(0.99), abs_tol=0.1, pilot_seconds=0.3, rng=1)

@@ -1,4 +1,4 @@
-"""What the sketchs of quantiles and of shortfalls share: samples that are read by their ranks."""
+"""What the sketches of quantiles and of shortfalls share: samples that are read by their ranks."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmc.formatting import format_interval
 from dmc.reductions.histogram import Ranked
 from dmc.rules.history import Past
 from dmc.rules.protocol import Goal
@@ -108,12 +109,12 @@ class QuantileSketch(OrderedSketch):
         if not np.any(self.blocked):
             return None
         first = np.unravel_index(np.argmax(self.blocked), self.blocked.shape)
-        _, low, high = (each[first] for each in interval)
+        _, low, high = format_interval(*(each[first] for each in interval))
         return (
             f"The law{self.which(self.blocked)} has a gap at its {self.levels[first[0], 0]} "
-            f"quantile: hardly any samples lie between {low:.6g} and {high:.6g}, and {self.n:,} do "
-            "not tell at which end it is, so the interval stays wider than the tolerance. Choose "
-            "another level, or a tolerance of half the gap."
+            f"quantile: so little of it lies between {low} and {high} that {self.n:,} samples do "
+            "not tell where the quantile is, and the interval stays wider than the tolerance. "
+            "Choose another level, or a tolerance of half the gap."
         )
 
     def _least(self, risk: float) -> int:

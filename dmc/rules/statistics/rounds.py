@@ -23,34 +23,34 @@ from dmc.theory.search import UNREACHABLE
 from dmc.theory.tolerance import Interval, Tolerance
 from dmc.values import Values, every
 
-Sketchor = Callable[[Sequence[Past]], Sketch]
+Sketcher = Callable[[Sequence[Past]], Sketch]
 
 # A pilot takes at most one part in this many of what the budget has left.
 _PILOT_SHARE, _SHARE_WITH_NO_TOLERANCE = 8, 32
 _SMALL_PILOT = 32
 
 
-def statistic_rounds(goal: Goal, sketchor: Sketchor) -> Rule:
+def statistic_rounds(goal: Goal, sketcher: Sketcher) -> Rule:
     """Draw rounds until one passes, or until the budget or the law allows no narrower one."""
-    sketchor = _remembering(sketchor)
-    sketch = yield from look(sketchor)
+    sketcher = _remembering(sketcher)
+    sketch = yield from look(sketcher)
     value = sketch.band().value
     interval, passed, drawn = Interval(value, value - np.inf, value + np.inf), np.False_, 0
     for number in itertools.count():
         risk = round_risk(sketch.alpha, number) if goal.tolerance.given else sketch.alpha
-        wanted = yield from _plan(goal, sketchor, risk, is_first=not number)
+        wanted = yield from _plan(goal, sketcher, risk, is_first=not number)
         wanted = max(wanted, 2 * drawn)
         refuse_over_limit(goal, wanted)
-        size = yield from _affordable(goal, sketchor, wanted)
+        size = yield from _affordable(goal, sketcher, wanted)
         if size <= drawn:
             break
-        sketch, drawn = (yield from look(sketchor)), size
+        sketch, drawn = (yield from look(sketcher)), size
         stage = yield Draw(size, Role.ANSWER, sketch.reduction(size, Role.ANSWER), name="answer")
         interval, passed = judge(goal.tolerance, sketch.certify(stage, risk))
         yield sketch.shaped(interval)
         if size < wanted or every(passed | sketch.stuck):
             break
-    return (yield from _outcome(sketchor, sketch if drawn else None, interval, passed))
+    return (yield from _outcome(sketcher, sketch if drawn else None, interval, passed))
 
 
 def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
@@ -64,71 +64,71 @@ def judge(tolerance: Tolerance, interval: Interval) -> tuple[Interval, Values]:
     return Interval(np.clip(np.where(passed, moved, value), low, high), low, high), passed
 
 
-def look(sketchor: Sketchor) -> Steps[Sketch]:
+def look(sketcher: Sketcher) -> Steps[Sketch]:
     history = yield AskHistory()
-    return sketchor(tuple(history.stages))
+    return sketcher(tuple(history.stages))
 
 
 def pilot(sketch: Sketch, size: int, role: Role = Role.PILOT) -> Draw:
     return Draw(size, role, sketch.reduction(size, Role.PILOT), name="pilot")
 
 
-def _remembering(sketchor: Sketchor) -> Sketchor:
+def _remembering(sketcher: Sketcher) -> Sketcher:
     """A history only grows, so one of the same length needs no new sketch."""
     latest: list[tuple[int, Sketch]] = []
 
     def sketch(stages: Sequence[Past]) -> Sketch:
         if not latest or latest[0][0] != len(stages):
-            latest[:] = [(len(stages), sketchor(stages))]
+            latest[:] = [(len(stages), sketcher(stages))]
         return latest[0][1]
 
     return sketch
 
 
-def _plan(goal: Goal, sketchor: Sketchor, risk: float, *, is_first: bool) -> Steps[int]:
+def _plan(goal: Goal, sketcher: Sketcher, risk: float, *, is_first: bool) -> Steps[int]:
     """Draw pilots while they save more than they cost, and return the size of a round."""
     share = _PILOT_SHARE if goal.tolerance.given else _SHARE_WITH_NO_TOLERANCE
-    sketch = yield from look(sketchor)
+    sketch = yield from look(sketcher)
     refuse_over_limit(goal, sketch.least_round(risk, 1), sketch.too_dear or SETTINGS_ALONE)
     if is_first:
         size = first_pilot(sketch, risk)
-        left = yield from _affordable(goal, sketchor, share * size)
+        left = yield from _affordable(goal, sketcher, share * size)
         if sketch.stands_alone(left) and left < share * size:
             return UNREACHABLE
         # The probe is a part of this pilot, and so of no round that it helps to plan.
         if size := min(
             size, max(left // share, min(left // _PILOT_SHARE, _SMALL_PILOT), PROBE_SIZE), left
         ):
-            yield pilot((yield from look(sketchor)), size)
+            yield pilot((yield from look(sketcher)), size)
     while True:
-        sketch = yield from look(sketchor)
+        sketch = yield from look(sketcher)
         size, wanted = next_step(sketch, goal, risk, sketch.n)
         if size and wanted > goal.limit and not goal.budgeted:
             refuse_if_hopeless(sketch, goal, risk)
         if not size:
             return wanted
         sizes = leaps(sketch, goal, risk, sketch.n, size)
-        left = yield from _affordable(goal, sketchor, share * sizes[-1])
+        left = yield from _affordable(goal, sketcher, share * sizes[-1])
         if not (sizes := [size for size in sizes if share * size <= left]):
             return wanted
-        yield pilot((yield from look(sketchor)), sizes[-1])
+        yield pilot((yield from look(sketcher)), sizes[-1])
 
 
-def _affordable(goal: Goal, sketchor: Sketchor, wanted: int) -> Steps[int]:
+def _affordable(goal: Goal, sketcher: Sketcher, wanted: int) -> Steps[int]:
     """Stages that time the sampler are reduced as pilots are, so that the checks see them too."""
 
     def serve(request: Any) -> Steps[Any]:
         if isinstance(request, Draw):
-            sketch = yield from look(sketchor)
+            sketch = yield from look(sketcher)
             request = replace(request, reduce=sketch.reduction(request.size, Role.TIMING))
         return (yield request)
 
     return relay(affordable(goal, wanted), serve)
 
 
-def _outcome(sketchor: Sketchor, before: Sketch | None, interval: Interval, passed: Values) -> Rule:
+def _outcome(sketcher: Sketcher, before: Sketch | None, interval: Interval, passed: Values) -> Rule:
     """`before` is the sketch that the last round was drawn after, if there was a round."""
-    after = yield from look(sketchor)
+    after = yield from look(sketcher)
     doubts, warnings, notes = before.review(after.stages) if before else ([], [], [])
     if not before:
         interval = interval._replace(value=after.band().value)

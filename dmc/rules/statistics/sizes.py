@@ -82,7 +82,7 @@ def forecast(sketch: Sketch, goal: Goal) -> Forecast:
             return Forecast(min(total + size, budget), stages, met and not np.any(sketch.stuck))
         sizes = leaps(sketch, goal, risk, n, pilot)
         size = max(size for size in sizes if 8 * size <= budget - total)
-        n, total, stages = 4 * n * size // pilot, total + size, stages + 1
+        n, total, stages = max(4 * n, size), total + size, stages + 1
     return Forecast(UNREACHABLE, stages, False)
 
 
