@@ -68,9 +68,10 @@ def _refuse_without_domain(options: Options, points: str) -> None:
 def _for_learning(domain: Domain, options: Options) -> Domain:
     from dmc.rules.peaks import can_adapt
     from dmc.sources.domains.laws import as_one_normal
-    from dmc.sources.domains.reading import require_quantiles
+    from dmc.sources.domains.reading import require_far_quantiles, require_quantiles
 
     require_quantiles(domain, "adapt=True")
+    require_far_quantiles(domain)
     if not can_adapt(options.method, options.goal):
         raise SettingError(
             f"adapt=True weights the samples, so what {options.method} assumes of their range or "

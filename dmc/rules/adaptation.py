@@ -18,7 +18,7 @@ from dmc.rules.budget import affordable
 from dmc.rules.checks.bounds import kurtosis_doubts
 from dmc.rules.driver import relay, tuned
 from dmc.rules.floor import with_floor
-from dmc.rules.learned import described, report
+from dmc.rules.learned import described, report, why_long
 from dmc.rules.learning import PILOT, Learned, Learner, Space
 from dmc.rules.outputs import for_outputs
 from dmc.rules.peaks import doubted_if_blank
@@ -64,7 +64,10 @@ def adapted(
         for _ in range(2 if goal.timed else 0):
             yield Draw(4 * size, Role.TIMING, continues=True, tuning=tuning_of(choice.density))
         share = replace(goal, alpha=round_risk(goal.alpha, attempt))
-        rule = follow(method, with_floor(share, plain(learned.plain()[0].reshape(first.shape))))
+        plain_std = plain(learned.plain()[0].reshape(first.shape))
+        if sized_for.proved and (why := why_long(with_floor(each, plain_std), learned)):
+            yield Note(why)
+        rule = follow(method, with_floor(share, plain_std))
         watch = _Watch(learner, learned, min(bound, _ALARM_KURTOSIS), attempt + 1 < _MOST_ATTEMPTS)
         try:
             outcome = yield from relay(tuned(rule, tuning_of(choice.density)), watch.serve)

@@ -3,11 +3,22 @@
 from typing import Any
 
 from dmc.formatting import format_count
-from dmc.rules.learning import Space
+from dmc.rules.floor import floor_size
+from dmc.rules.learning import Learned, Space
+from dmc.rules.planning import finest_precision
+from dmc.rules.protocol import Goal
 from dmc.rules.trials import Choice
 from dmc.theory.density import DEFENSIVE, Map
 
 _MOST_LISTED = 6
+_LONG = 2 * 10**7  # evaluations, which take a few seconds at least
+_WHY_LONG = (
+    "The tolerance takes about {} evaluations: the integrand lives in a tiny part of the domain, "
+    "and the guarantee needs a long search of the rest for a second such part. To finish sooner, "
+    "narrow the domain to where it lives (dmc.plot shows that, also after a run with a budget), or "
+    "shift the laws there and weight the integrand; loosen the tolerance; or pass "
+    "method=dmc.CLT() (--method CLT), which skips that search and has no guarantee."
+)
 
 
 def described(choice: Choice, space: Space, evaluations: int) -> dict[str, Any]:
@@ -42,13 +53,30 @@ def report(choice: Choice, evaluations: int, restarts: int) -> str:
         return f"Learning found no gain in {spent}, so the points are plain."
     maps = choice.density.maps
     what = _in_words(maps[0]) if len(maps) == 1 else f"a mixture of {len(maps)} maps"
-    rounded = float(f"{min(choice.gain, 1e300):.2g}")
-    gain = format_count(int(rounded)) if rounded >= 10 else f"{rounded:g}"
+    gain = _about(choice.gain)
     again = " It learned again after a stage met mass that it had starved." * (restarts > 0)
     return (
         f"In {spent} the run learned {what}, which cuts the variance about {gain}-fold.{again} A "
         "peak that no point touched stays unseen, and this shorter run is less likely to meet one."
     )
+
+
+def why_long(goal: Goal, learned: Learned) -> str:
+    """Why the run will be long though the density is good, if the floor makes it so."""
+    pilot = learned.lesson.moments
+    if not goal.tolerance.given:
+        return ""
+    allowed = goal.tolerance.at(pilot.mean)
+    size = floor_size(goal, allowed)
+    # The spread alone asks for about 10·(σ/ε)² points.
+    if size < _LONG or size * finest_precision(allowed, pilot.std) ** 2 < 30:
+        return ""
+    return _WHY_LONG.format(_about(size))
+
+
+def _about(number: float) -> str:
+    rounded = float(f"{min(number, 1e300):.2g}")
+    return format_count(int(rounded)) if rounded >= 10 else f"{rounded:g}"
 
 
 def _in_words(each: Map) -> str:

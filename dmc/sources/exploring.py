@@ -127,7 +127,8 @@ class Adapted(_Around):
         domain, quasi = self.integral.domain, isinstance(self.integral, QuasiIntegral)
         kind = isinstance(domain, Normal), not isinstance(domain, Box), bool(open_ends(domain))
         space = Space(domain.dimension, *kind)
-        return adapted(self.inner.rule, method, self.sized_for, goal, space, quasi)
+        rule = adapted(self.inner.rule, method, self.sized_for, goal, space, quasi)
+        return self.integral.by_quantiles(rule)
 
     def assumption(self, method: Method, goal: Goal) -> str:
         weighted = "If a learned density is kept, that is after dividing the integrand by it."

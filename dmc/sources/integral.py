@@ -13,11 +13,13 @@ from dmc.rules.peaks import minding_peaks
 from dmc.rules.poles import PoleSearch
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.replicates import replicated
+from dmc.rules.requests import Note
 from dmc.rules.trials import Trial
 from dmc.sampling.checks import check_range
 from dmc.sampling.source import Batch, Binding, Drawer
 from dmc.sources.domains import cube, region
-from dmc.sources.domains.kinds import Domain, Normal
+from dmc.sources.domains.kinds import Domain, Normal, law_name
+from dmc.sources.domains.quantiles import is_searched_for
 from dmc.sources.integrand import Integrand
 from dmc.sources.keywords import Keywords
 from dmc.sources.one_by_one import integrand_itself
@@ -28,6 +30,10 @@ from dmc.values import Samples
 
 _FEW_POINTS = 16  # In so short a call, a statistic of the batch is far from its usual value.
 _ONE_ARRAY = " An integrand takes one array of shape (n, d), whose column x[:, j] is coordinate j."
+_SLOW_QUANTILES = (
+    "SciPy searches for each quantile of the domain's {}, which can take milliseconds. Independent "
+    "points without adapt may be much faster."
+)
 _EARLIER = " A limit takes one array of shape (n, j), which holds the j earlier coordinates."
 
 
@@ -82,6 +88,12 @@ class Integral(Source):
             return rule
         describe = partial(cube.described, self.domain, goal.parameters)
         return PoleSearch(cube.places(self.domain), describe, goal).around(rule)
+
+    def by_quantiles(self, rule: Rule) -> Rule:
+        """A rule that reaches the laws through their quantiles says at once if those are slow."""
+        for law in filter(is_searched_for, region.marginals(self.domain)):
+            yield Note(_SLOW_QUANTILES.format(law_name(law)))
+        return (yield from rule)
 
     def own_rule(self, method: Method, goal: Goal) -> Rule:
         return drive(method, goal)
@@ -176,8 +188,8 @@ class QuasiIntegral(Integral):
 
     def own_rule(self, method: Method, goal: Goal) -> Rule:
         if isinstance(method, QuasiStandardError):
-            return method.rule(goal, self.points.size)
-        return replicated(method, self.sized_for, goal)
+            return self.by_quantiles(method.rule(goal, self.points.size))
+        return self.by_quantiles(replicated(method, self.sized_for, goal))
 
     def assumption(self, method: Method, goal: Goal) -> str:
         if isinstance(method, QuasiStandardError):

@@ -253,3 +253,28 @@ def test_a_method_with_a_stated_range_or_variance_is_refused(method):
 def test_a_sampler_cannot_adapt():
     with pytest.raises(dmc.Error, match="give its domain"):
         dmc.sweep(lambda rng, n, a: rng.random(n), {"a": [1]}, abs_tol=0.1, **ADAPT)
+
+
+@pytest.mark.filterwarnings("ignore:The budget")
+@pytest.mark.slow
+def test_a_run_that_the_floor_makes_long_says_so_and_the_remedy_works():
+    def run(**options):
+        return dmc.integrate(lambda z: z > 6.5, NORMAL, rel_tol=0.01, **options, **ADAPT)
+
+    [note] = [note for note in run(max_samples=1_200_000).notes if "narrow the domain" in note]
+    assert float(note.split()[4].replace(",", "")) == pytest.approx(3.2e8, rel=0.1)
+    quick = run(method=dmc.CLT())
+    assert quick.value == pytest.approx(stats.norm.sf(6.5), rel=0.02)
+    assert quick.n_samples < 2e6
+    assert "narrow the domain" not in str(quick)
+
+
+def test_laws_with_awkward_quantiles_are_served_or_named_at_once():
+    law = stats.zipf(6)
+    assert dmc.integrate(np.log, [law], abs_tol=0.01, **ADAPT).value == pytest.approx(
+        0.0126, abs=0.01
+    )
+    with pytest.raises(dmc.Error, match="zipf, whose tail is too long"):
+        dmc.integrate(np.log, [stats.zipf(2)], abs_tol=0.01, **ADAPT)
+    slow = dmc.integrate(np.cos, [stats.exponnorm(1)], max_samples=8, method=dmc.CLT(), **ADAPT)
+    assert "each quantile of the domain's exponnorm" in slow.notes[0]

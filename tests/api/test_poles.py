@@ -112,6 +112,7 @@ def test_no_point_lies_on_a_limit(domain, is_inside):
     assert all(verdicts)
 
 
+@pytest.mark.slow
 def test_an_integrand_may_fail_where_only_the_look_goes():
     def f(x, strength):
         return 1 + x[0] + strength / x[0] + 0 * math.sqrt(x[0] - 1e-10)

@@ -11,6 +11,7 @@ import numpy as np
 
 from dmc.sources.domains.kinds import Box, Domain, Independent, Joint
 from dmc.sources.domains.limits import CLEARANCE, Limits
+from dmc.sources.domains.quantiles import is_searched_for
 from dmc.sources.domains.region import Placed, parts_by_row, place_inside
 from dmc.theory.poles import Places, Ray, bases
 
@@ -86,10 +87,7 @@ def _pieces(domain: Domain) -> Iterator[tuple[int, Domain]]:
 def _is_held(part: Domain) -> bool:
     if not isinstance(part, Independent):
         return isinstance(part, Joint)
-    from scipy.stats import rv_continuous
-
-    # `_ppf` is the hook that SciPy documents for a family that has a formula for its quantiles.
-    family = getattr(part.marginals[0], "dist", part.marginals[0])
-    if isinstance(family, rv_continuous):
-        return type(family)._ppf is rv_continuous._ppf
-    return type(family).__name__ not in ("Normal", "StandardNormal", "Uniform")
+    [law] = part.marginals
+    if not hasattr(law, "ppf"):
+        return type(law).__name__ not in ("Normal", "StandardNormal", "Uniform")
+    return hasattr(law, "pmf") or not hasattr(law, "support") or is_searched_for(law)

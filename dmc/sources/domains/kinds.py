@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dmc.kernels import normal_quantile
+from dmc.sources.domains.quantiles import quantiles
 
 
 class Domain(Protocol):
@@ -91,7 +92,7 @@ class Independent:
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
         for row, law in zip(unit, self.marginals, strict=True):
-            row[:] = quantile(law, row)
+            row[:] = quantiles(law, row)
         return unit
 
 
@@ -133,11 +134,8 @@ def joint_draws(law: Any, rng: np.random.Generator, n: int) -> np.ndarray:
 
 
 def law_name(law: Any) -> str:
-    return type(law).__name__.removesuffix("_frozen").removesuffix("_gen")
-
-
-def quantile(law: Any, probability: Any) -> Any:
-    return law.ppf(probability) if hasattr(law, "ppf") else law.icdf(probability)
+    family = type(getattr(law, "dist", law))
+    return family.__name__.removesuffix("_frozen").removesuffix("_gen")
 
 
 def _stretch(x: np.ndarray, scale: np.ndarray, offset: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from dmc.sources.domains.kinds import (
     StudentT,
     joint_draws,
     law_name,
-    quantile,
 )
+from dmc.sources.domains.quantiles import quantile
 from dmc.sources.domains.region import Region
 from dmc.sources.domains.soundness import made_sound
 

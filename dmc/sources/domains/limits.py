@@ -103,7 +103,8 @@ def _values(
     n, index = earlier.shape
     where = f"A limit in domain coordinate {index}"
     try:
-        returned = limit(earlier, **keywords)
+        with np.errstate(all="ignore"):  # Far out, overflow is the rule, and a NaN is refused.
+            returned = limit(earlier, **keywords)
     except (TypeError, ValueError, IndexError) as error:
         error.add_note(f"{where} was given x of shape {earlier.shape}. {_FORM}")
         raise
@@ -115,6 +116,7 @@ def _values(
     if (missing := np.isnan(values)).any():
         raise SampleError(
             f"{where} is nan at x = {earlier[missing.argmax()].tolist()}. Where the region is "
-            "empty, make both limits equal: for a square root, take that of np.maximum(…, 0)."
+            "empty, make both limits equal: for a square root, take that of np.maximum(…, 0). If "
+            "the formula overflows there, rewrite it, as with np.exp(-x) for 1 / np.exp(x)."
         )
     return values

@@ -13,7 +13,8 @@ from dmc.errors import SettingError, SettingTypeError
 from dmc.sources.domains import laws
 from dmc.sources.domains.kinds import Box, Domain, law_name
 from dmc.sources.domains.limits import Limit, Limits
-from dmc.sources.domains.region import Region, laws_without_quantiles
+from dmc.sources.domains.quantiles import has_tail_beyond_reach
+from dmc.sources.domains.region import Region, laws_without_quantiles, marginals
 
 MOST_DIMENSIONS = 100_000
 
@@ -55,6 +56,15 @@ def require_quantiles(domain: Domain, option: str) -> None:
             f"{option} needs quantile functions, and the domain's {law_name(lacking[0])} has "
             f"none. Leave out {option}, or build that law inside the integrand from laws of one "
             "coordinate, as a Dirichlet is built from gammas."
+        )
+
+
+def require_far_quantiles(domain: Domain) -> None:
+    """The searches of `adapt` go far into the tails."""
+    for law in filter(has_tail_beyond_reach, marginals(domain)):
+        raise SettingError(
+            f"adapt=True needs far quantiles, and SciPy cannot find those of the domain's "
+            f"{law_name(law)}, whose tail is too long. Leave out adapt=True."
         )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmc.sources.domains.kinds import Domain, Joint
+from dmc.sources.domains.kinds import Domain, Independent, Joint
 from dmc.sources.domains.limits import Limits
 from dmc.sources.keywords import Keywords
 
@@ -101,6 +101,12 @@ def open_ends(domain: Domain) -> list[tuple[int, int]]:
 
 def laws_without_quantiles(domain: Domain) -> list[Any]:
     return [part.law for _, part in parts_by_row(domain) if isinstance(part, Joint)]
+
+
+def marginals(domain: Domain) -> list[Any]:
+    """The distinct laws of one coordinate that SciPy draws."""
+    parts = (part for _, part in parts_by_row(domain) if isinstance(part, Independent))
+    return list({id(law): law for part in parts for law in part.marginals}.values())
 
 
 def _limits(domain: Domain) -> list[tuple[int, Limits]]:
