@@ -95,7 +95,7 @@ def _finished(cell: Cell, outcome: Outcome) -> Outcome:
         outcome = replace(outcome, moments=seen)  # the rule has not seen its timing stages
     # Only a mean is blurred by the rounding of its samples' sum. A quantile may be exact.
     checked = outcome if job.method.estimand.is_mean else replace(outcome, moments=EMPTY)
-    doubts = judged(checked, job.method, goal, history, uses_rng=job.source.uses_rng).doubts
+    checked = judged(checked, job.method, goal, history, uses_rng=job.source.uses_rng)
     # With one sample a call, a sampler that seeds itself cannot be told from a constant.
     one_by_one = job.source.batch_size is not None or job.batch_size == 1
     suspicious = job.method.trusts_spread or one_by_one
@@ -105,7 +105,7 @@ def _finished(cell: Cell, outcome: Outcome) -> Outcome:
         *job.source.cautions(history.n_samples),
         None if outcome.met or outcome.out_of_reach else _over_budget(cell, outcome.interval),
     )
-    return replace(outcome, doubts=doubts, warnings=tuple(filter(None, warnings)))
+    return replace(checked, moments=outcome.moments, warnings=tuple(filter(None, warnings)))
 
 
 def _over_budget(cell: Cell, interval: Interval) -> str | None:

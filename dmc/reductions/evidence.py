@@ -9,6 +9,7 @@ import numpy as np
 
 from dmc.reductions.moments import Moments
 from dmc.reductions.reduction import Record
+from dmc.theory.alarms import log_chance_of_twins
 from dmc.values import Samples
 
 WATCHED = "watched"  # the key in `side` of what a reduction asks to have watched
@@ -31,15 +32,18 @@ class Evidence(NamedTuple):
     side: Mapping[str, Moments] = {}
     ignores_rng: bool = False  # samples varied although their stream was untouched
     unrepeatable: bool = False  # a block that was drawn again came out otherwise
+    # What `twins_of` gave for a block whose sibling has not come in yet.
+    twins: np.ndarray | None = None
+    # For each number of samples compared, what `log_chance_of_twins` made of two siblings.
+    twin_chances: Mapping[int, np.ndarray] = {}
+    # The samples of a run's very first call, under the number of its stage.
+    first_calls: Mapping[int, np.ndarray] = {}
 
     def merge(self, other: "Evidence") -> "Evidence":
-        overlaps, marks = self.overlaps, other.marks
-        if other.overlaps:
-            overlaps = {**other.overlaps, **overlaps}
-        if marks is None:
-            marks = self.marks
-        elif self.marks is not None and self.marks.shape == marks.shape:
-            overlaps, marks = {**overlaps, marks.shape[1]: _overlap(self.marks, marks)}, None
+        marks, overlaps = _paired(self.marks, other.marks, self.overlaps, other.overlaps, _overlap)
+        twins, twin_chances = _paired(
+            self.twins, other.twins, self.twin_chances, other.twin_chances, log_chance_of_twins
+        )
         return Evidence(
             merged(self.block_means, other.block_means, Moments.merge),
             merged(self.signs, other.signs, operator.add),
@@ -48,6 +52,9 @@ class Evidence(NamedTuple):
             merged(self.side, other.side, Moments.merge) if other.side else self.side,
             self.ignores_rng or other.ignores_rng,
             self.unrepeatable or other.unrepeatable,
+            twins,
+            twin_chances,
+            self.first_calls or other.first_calls,
         )
 
     def to_record(self) -> Record:
@@ -62,7 +69,7 @@ class Evidence(NamedTuple):
         return cls(**fields)
 
 
-_MAPPINGS = ("block_means", "signs", "overlaps", "side")
+_MAPPINGS = ("block_means", "signs", "overlaps", "side", "twin_chances", "first_calls")
 _K = TypeVar("_K")
 _V = TypeVar("_V")
 
@@ -76,6 +83,23 @@ def merged(
     for key, value in right.items():
         both[key] = merge(both[key], value) if key in both else value
     return both
+
+
+def _paired(
+    left: np.ndarray | None,
+    right: np.ndarray | None,
+    earlier: Mapping[int, np.ndarray],
+    later: Mapping[int, np.ndarray],
+    compare: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> tuple[np.ndarray | None, Mapping[int, np.ndarray]]:
+    """Compare two blocks' arrays once both are in.
+
+    It gives the array that still waits, and all the comparisons so far by the arrays' length.
+    """
+    found = {**later, **earlier} if later else earlier
+    if left is None or right is None or left.shape != right.shape:
+        return left if right is None else right, found
+    return None, {**found, left.shape[1]: compare(left, right)}
 
 
 def block_mean(moments: Moments) -> Mapping[int, Moments]:

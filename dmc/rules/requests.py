@@ -44,8 +44,12 @@ class Look:
 
     KEY = "look at the function"
     TWICE = "draw each sample twice"
+    GLANCE = "see whether halves or nudges are worth trying"
+    NUDGE = "move a few random numbers a little"
     HALVES = "compare a call with its halves"
     SHORT_CALLS = "make many short calls"
+    FIRST_CALL = "the run's first call"  # a key of its own, for what TWICE is to make again
+    STEPS = "steps between floats"  # a side column of TWICE, for samples of low precision
 
 
 @dataclass(frozen=True)

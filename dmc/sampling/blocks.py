@@ -12,6 +12,7 @@ from dmc.reductions import evidence
 from dmc.reductions.evidence import WATCHED, Evidence
 from dmc.reductions.moments import Moments, moments_of
 from dmc.reductions.summary import Summary
+from dmc.reductions.twins import twins_of
 from dmc.rules.requests import PROBE_SIZE, DrawUntil
 from dmc.sampling import checks
 from dmc.sampling.batches import Batches
@@ -111,15 +112,19 @@ class Blocks:
         return samples, value, {name: moments_of(columns) for name, columns in side.items()}
 
     def _first_evidence(self, index: int, samples: Samples, side: dict[str, Moments]) -> Evidence:
+        is_first = self._spec.first and not index and WATCHED not in side
+        first_calls = {self._spec.number: samples.astype(float)} if is_first else {}
         if not self._spec.draw.estimates:
-            return Evidence(side=side)
+            return Evidence(side=side, first_calls=first_calls)
         marked = self.schedule.is_in_first_pair(index)
         if isinstance(self._spec.draw, DrawUntil):
             samples = self._as_events(index, samples[: evidence.most_read(marked)])
         if self._reduce.holds_watched:
             samples = self._reduce.watched(samples[: evidence.most_read(marked)])
         marks = evidence.marks_of(samples) if marked else None
-        return Evidence(signs=evidence.signs_of(samples), marks=marks, side=side)
+        twins = twins_of(samples) if marked and self.batches.may_misuse_rng else None
+        signs = evidence.signs_of(samples)
+        return Evidence(signs=signs, marks=marks, side=side, twins=twins, first_calls=first_calls)
 
     def _as_events(self, index: int, samples: Samples) -> Samples:
         """Round a stopping rule's samples to 0 or their bound at random, which keeps their mean.

@@ -3,7 +3,8 @@
 import copy
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,18 +32,22 @@ class Vectorized:
         if n is None and isinstance(rng_or_x, np.random.Generator):
             raise TypeError("A sampler takes (rng, n), but it was not given n.")
         arguments = rng_or_x if n is None else [rng_or_x] * n
-        return [_detached(self.function(argument, **parameters)) for argument in arguments]
+        return [self._one(argument, parameters) for argument in arguments]
+
+    def _one(self, argument: Any, parameters: dict[str, Any]) -> Any:
+        if self.is_over():
+            raise Abandoned
+        return _detached(self.function(argument, **parameters))
+
+    def is_over(self) -> bool:
+        return False
 
     def until(self, stop: threading.Event) -> "Vectorized":
         """The same, but it gives up between two samples once the run is over."""
-        function, is_over = self.function, stop.is_set
-
-        def unless_over(argument: Any, /, **parameters: Any) -> Any:
-            if is_over():
-                raise Abandoned
-            return function(argument, **parameters)
-
-        return replace(self, function=unless_over)
+        stoppable = copy.copy(self)
+        # It is no field, as it belongs to one task and must stay out of checkpoints.
+        object.__setattr__(stoppable, "is_over", stop.is_set)
+        return stoppable
 
     def cautions(self, n_samples: int) -> tuple[str, ...]:
         return ()
@@ -60,13 +65,18 @@ class FromSeed(Vectorized):
     def __call__(self, rng: Any, n: int | None = None, /, **parameters: Any) -> list[Any]:
         if n is None:
             raise _no_integrand()
-        function, samples = self.function, []
+        function, is_over, samples = self.function, self.is_over, []
+        if parameters:
+            function = partial(function, **parameters)
         for seed in self._seeds(rng, n):
+            if is_over():
+                raise Abandoned
             try:
-                samples.append(_detached(function(seed, **parameters)))
+                sample = function(seed)
             except Exception as error:
                 error.add_note(f"The seed was {seed}.")
                 raise
+            samples.append(sample if type(sample) in _IMMUTABLE else _detached(sample))
         return samples
 
     def _seeds(self, rng: "np.random.Generator", n: int) -> list[int]:
@@ -74,7 +84,7 @@ class FromSeed(Vectorized):
         words = -(-self.bits // 64)
         raw, unused = rng.bit_generator.random_raw(n * words), 64 * words - self.bits
         if words == 1:
-            return [word >> unused for word in raw.tolist()]
+            return (raw >> unused).tolist()
         rows = raw.astype(">u8").reshape(n, words)
         return [int.from_bytes(row.tobytes()) >> unused for row in rows]
 

@@ -4,18 +4,22 @@ import copy
 import inspect
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from dmc.errors import SettingTypeError
+from dmc.rules.checks.repeatability import unused_seed
 from dmc.rules.driver import drive
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.sampling.source import Binding, Drawer
 from dmc.sources.keywords import Keywords
 from dmc.sources.one_by_one import FromSeed, Vectorized
 from dmc.sources.sharing import guard
+from dmc.sources.sharing.strays import minding_strays
+from dmc.sources.unused_seed import may_seed_itself
+from dmc.values import some
 
 Sampler = Callable[..., Any]
 
@@ -31,7 +35,7 @@ class Source:
 
     def bind(self, binding: Binding) -> Drawer:
         function, parameters = self.guarded(binding.stop), binding.parameters
-        return lambda rng, n, position: function(rng, n, **parameters)
+        return minding_strays(lambda rng, n: function(rng, n, **parameters), self, binding.outputs)
 
     def guarded(self, stop: threading.Event | None = None) -> Callable[..., Any]:
         """The user's function, safe on threads even if it seeds a global generator."""
@@ -62,7 +66,13 @@ class Source:
 
     def rule(self, method: Method, goal: Goal) -> Rule:
         """The method's rule, inside whatever the source must find out first."""
-        return drive(method, goal)
+        outcome = yield from drive(method, goal)
+        if not isinstance(self.function, Vectorized):
+            return outcome
+        is_constant = outcome.moments.n > 1 and not some(outcome.moments.spread)
+        if is_constant and may_seed_itself(self.function.function):
+            return replace(outcome, doubts=(unused_seed(self.function.argument), *outcome.doubts))
+        return outcome
 
     def assumption(self, method: Method, goal: Goal) -> str:
         if isinstance(self.function, FromSeed):

@@ -42,3 +42,27 @@ def log_chance_of_overlap(n: int, left: np.ndarray, right: np.ndarray, both: np.
     with np.errstate(all="ignore"):
         log_chance = both - expected - both * np.log(both / expected)
     return np.where(both > expected, log_chance, 0.0)
+
+
+def log_chance_of_twins(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each output's row of two calls: a bound on the log of the chance that equal values keep
+    so much to one call, if all the samples are independent and have one law.
+
+    Were each sample dealt to a call by a fair coin, c equal ones would stay together with the
+    chance 2^(1 − c). The likelihood ratio of "nine times in ten" to that has a mean of 1, so
+    Markov's inequality bounds it. The calls have n samples each, as the coins would have it with a
+    chance of at least 1/(2·√n).
+    """
+    outputs, n = left.shape
+    both = np.concatenate([left, right], axis=1)
+    order = np.argsort(both, axis=1)
+    ordered, is_new = np.take_along_axis(both, order, axis=1), np.ones(both.shape, dtype=bool)
+    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    starts = np.flatnonzero(is_new)
+    sizes = np.diff(starts, append=both.size)
+    on_left = np.add.reduceat((order < n).ravel(), starts, dtype=int)
+    together = math.log(0.9) + (sizes - 1) * math.log(2)
+    apart = math.log(0.1)  # This leaves out a factor above 1, which only makes the bound safer.
+    ratios = np.where(on_left % sizes == 0, together, apart) * (sizes > 1)
+    log_ratio = np.bincount(starts // (2 * n), ratios, outputs)
+    return np.minimum(math.log(2 * math.sqrt(n)) - log_ratio, 0.0)

@@ -26,6 +26,59 @@ SAMPLERS = {
 }
 
 
+def rejection(rng, n):
+    kept = np.empty(0)
+    while len(kept) < n:
+        z = rng.standard_normal(n)
+        kept = np.append(kept, z[z > rng.random(n)])
+    return kept[:n] + rng.standard_normal(n)
+
+
+def box_muller(rng, n):
+    radius, angle = np.sqrt(-2 * np.log1p(-rng.random(n))), 2 * np.pi * rng.random(n)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()[:n]
+
+
+def compound(rng, n):
+    counts = rng.poisson(rng.gamma(3, size=n))
+    totals = np.append(0, rng.exponential(size=counts.sum()).cumsum())
+    return np.diff(totals[counts.cumsum()], prepend=0)
+
+
+def survivors(rng, n):
+    x, alive = np.zeros(n), np.arange(n)
+    for _ in range(8):
+        x[alive] += rng.standard_normal(len(alive))
+        alive = alive[x[alive] < 0.5]
+    return x
+
+
+def shifted_by_the_maximum(rng, n):
+    x = rng.standard_normal((n, 3), dtype="f4")
+    return np.log(np.exp(x - x.max()).sum(axis=1)) + x.max()
+
+
+def newton(rng, n):
+    u, root = rng.random(n), np.ones(n)
+    while np.abs(root * root - u).max() > 1e-6:
+        root = (root + u / root) / 2
+    return root
+
+
+# Their samples are independent, though the code that makes them mixes or shifts rows, or ties them.
+ENTANGLED = {
+    **{f.__name__: f for f in (rejection, box_muller, compound, survivors, newton)},
+    "shifted by the maximum": shifted_by_the_maximum,
+    "reshaped": lambda rng, n: rng.standard_normal((n, 40)).reshape(40, n).sum(axis=0),
+    "shuffled": lambda rng, n: rng.random(n)[rng.random(n).argsort()] + rng.random(n),
+    "seeded from a float": lambda rng, n: np.random.default_rng(int(rng.random() * 2**53)).random(
+        n
+    ),
+    "filled in place": lambda rng, n: rng.random(out=np.empty(n)),
+    "many ties": lambda rng, n: rng.integers(2000, size=(n, 2)) // [1, 20],
+}
+
+
 def variance_ratios(law, length, stages, rng):
     """For that many stages of one output: the statistic of dependence, and its limit."""
     values, chances = LAWS[law]

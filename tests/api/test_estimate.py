@@ -72,7 +72,7 @@ def test_no_draw_is_dropped_or_reused(method):
     assert result.n_samples == sum(s.n_samples for s in result.stages)
     assert sum(sampler.sizes) == result.n_samples + result.n_extra < 1.01 * result.n_samples
     # Only the checks of the sampler draw a stream twice, and the estimate has none of that.
-    assert len(set(sampler.starts)) == len(sampler.starts) - 6
+    assert len(set(sampler.starts)) == len(sampler.starts) - 4
     assert 1 < min(sampler.sizes) < max(sampler.sizes) <= 700
 
 

@@ -108,9 +108,9 @@ def test_a_model_with_other_randomness_is_not_guaranteed():
         assert not dmc.estimate(half_seeded, abs_tol=5, **QUICK).guaranteed
 
 
-def test_a_model_that_ignores_its_seed_is_pointed_out():
-    with pytest.warns(dmc.Warning, match="identical.*seeds itself"):
-        dmc.estimate(dmc.from_seed(lambda seed: day(42)), abs_tol=5, **QUICK)
+def test_a_model_that_ignores_its_seed_is_doubted():
+    with pytest.warns(dmc.Warning, match="seeds itself"):
+        assert not dmc.estimate(dmc.from_seed(lambda seed: day(42)), abs_tol=5, **QUICK).guaranteed
 
 
 def test_a_run_that_uses_many_of_the_seeds_warns():

@@ -8,8 +8,9 @@ import numpy as np
 
 from dmc.reductions.evidence import WATCHED
 from dmc.reductions.moments import Moments
-from dmc.rules.history import Past
+from dmc.rules.history import History, Past
 from dmc.rules.outputs import which_outputs
+from dmc.rules.requests import Look
 from dmc.theory import alarms
 from dmc.values import Values, larger, some
 
@@ -21,9 +22,8 @@ _LEAST_RATIO = 1.5
 _LEAST_BLOCKS = 4
 _STANDARD_ERRORS = 8
 _ONE_VALUE_A_RUN = (
-    "Give every random draw size=n, and use no statistic of the batch. If the samples are steps "
-    "of one simulation, return one value for each whole run instead, as in "
-    "dmc.vectorize(lambda rng: simulate(rng).mean()); likewise, return an antithetic pair's mean."
+    "If the samples are steps of one simulation, return one value for each whole run instead, as "
+    "in dmc.vectorize(lambda rng: simulate(rng).mean())."
 )
 
 
@@ -37,7 +37,8 @@ def dependence_within_calls(stage: Past, names: Names) -> str | None:
     return (
         f"The samples{_which(stage, flags, names)} within a call depend on each other: the "
         f"interval is about {factor:,.{int(factor < 10)}f} times too narrow, and is not "
-        f"guaranteed. {_ONE_VALUE_A_RUN}"
+        "guaranteed. Give every random draw size=n, use no statistic of the batch, and keep no "
+        f"array between calls. {_ONE_VALUE_A_RUN} Likewise, return an antithetic pair's mean."
     )
 
 
@@ -67,25 +68,57 @@ def variance_ratio(
 def repeating_positions(stage: Past, names: Names) -> str | None:
     """Randomness with a fixed seed makes the same positions large or small in every call."""
     whole, evidence = _watched(stage), stage.summary.evidence
-    # Each has a row for every test.
     chances = [alarms.log_chance_of_signs(*counts)[None] for counts in evidence.signs.values()]
     chances += [alarms.log_chance_of_overlap(n, *found) for n, found in evidence.overlaps.items()]
-    outputs = math.prod(whole.shape)
-    limit = math.log(_POSITION_RISK / max(sum(map(len, chances)), 1) / outputs)
-    if not (rare := [chance < limit for chance in chances if chance.min() < limit]):
-        return None
-    flags = np.zeros(outputs, dtype=bool)
-    for tests in rare:  # of very many outputs, only the first are looked at
-        flags[: tests[0].size] |= tests.any(axis=0)
-    flags = flags.reshape(whole.shape) & (whole.spread > _rounding(whole))
-    if not some(flags):
+    if not some(flags := _too_unlikely(chances, whole)):
         return None
     return (
         f"The samples{_which(stage, flags, names)} follow the same pattern from call to call, so "
         "the interval is not guaranteed. Either part of the sampler repeats, as with a fixed seed "
         "or numbers drawn once outside it: draw everything from rng (for SciPy, pass "
         "random_state=rng). Or a sample's law depends on its position, as with strata, sorting or "
-        "the steps of a path: return one value for each whole set."
+        "the steps of a path: return one value for each whole set. If independent samples are "
+        "merely grouped or sorted, return rng.permutation(samples)."
+    )
+
+
+def twins_within_calls(stage: Past, names: Names) -> str | None:
+    """Independent samples are no likelier to be equal within a call than across two calls."""
+    chances = [chance[None] for chance in stage.summary.evidence.twin_chances.values()]
+    if not (chances and some(flags := _too_unlikely(chances, _watched(stage)))):
+        return None
+    return (
+        f"The samples{_which(stage, flags, names)} within a call depend on each other: the same "
+        "values come twice or more in one call, and not in the next. The interval is too narrow, "
+        "and is not guaranteed. Draw every sample afresh: do not repeat, tile, resize or resample "
+        "the batch, and replace a rejected draw by a new one. Return an antithetic pair's mean as "
+        "one sample."
+    )
+
+
+def _too_unlikely(log_chances: list[np.ndarray], whole: Moments) -> Values:
+    """For each output: has a test found what chance does not explain? Each test has a row."""
+    outputs = math.prod(whole.shape)
+    limit = math.log(_POSITION_RISK / max(sum(map(len, log_chances)), 1) / outputs)
+    if not (rare := [chance < limit for chance in log_chances if chance.min() < limit]):
+        return False
+    flags = np.zeros(outputs, dtype=bool)
+    for tests in rare:  # Of very many outputs, only the first are looked at.
+        flags[: tests[0].size] |= tests.any(axis=0)
+    return flags.reshape(whole.shape) & (whole.spread > _rounding(whole))
+
+
+def statistic_of_the_batch(history: History) -> str | None:
+    """A nudge to a few random numbers should move only the samples that they belong to."""
+    if not any(check.moments.mean * check.moments.n > 1.5 for check in history.looks(Look.NUDGE)):
+        return None
+    return (
+        "The samples within a call depend on each other: a small change to one sample's random "
+        "number moves the others too. The interval is not guaranteed. Give every random draw "
+        "size=n, and do not centre, scale or normalise by a statistic of the batch; a sum over one "
+        "sample's own numbers needs axis=1. For weights w that should add up to 1, return y * w "
+        "and w, with statistic=dmc.Ratio(). In place of matching moments, use dmc.with_controls. "
+        f"{_ONE_VALUE_A_RUN}"
     )
 
 

@@ -3,10 +3,14 @@
 import sys
 from dataclasses import replace
 
+import numpy as np
+
 from dmc.reductions.moments import Moments
 from dmc.rules.advice import for_rare_events
+from dmc.rules.history import History
 from dmc.rules.outputs import which_outputs
 from dmc.rules.protocol import Goal, Outcome
+from dmc.rules.requests import Look
 from dmc.theory.tolerance import Interval
 from dmc.values import Values, larger, smaller, some
 
@@ -34,16 +38,44 @@ def tolerance_below_rounding(goal: Goal, outcome: Outcome) -> str | None:
     )
 
 
-def interval_below_rounding(goal: Goal, outcome: Outcome) -> str | None:
-    """A mean of doubles is itself off by a few units in the last place."""
+def past_rounding(goal: Goal, outcome: Outcome) -> Outcome:
+    """A mean of doubles is itself off by a few units in the last place.
+
+    An interval that is narrower than that is widened, if the tolerance has room. That is so for
+    an output that is constant up to rounding, such as a sum of shares.
+    """
     value, low, high = outcome.interval
-    blurred = (outcome.moments.spread > 0) & (high - low < 16 * sys.float_info.epsilon * abs(value))
-    if not some(blurred):
-        return None
-    return (
-        f"The interval{which_outputs(blurred, goal.names)} is as narrow as the rounding of its "
+    margin = 8 * sys.float_info.epsilon * abs(value)
+    if not some(blurred := (outcome.moments.spread > 0) & (high - low < 2 * margin)):
+        return outcome
+    if not some(too_fine := blurred & (goal.tolerance.at(value) < 4 * margin)):
+        wider = low - blurred * margin, high + blurred * margin
+        return replace(outcome, interval=Interval(value, *wider))
+    doubt = (
+        f"The interval{which_outputs(too_fine, goal.names)} is as narrow as the rounding of its "
         "mean, so it is not guaranteed. Subtract the large constant part inside the sampler."
     )
+    return replace(outcome, doubts=(*outcome.doubts, doubt))
+
+
+def coarse_precision(goal: Goal, outcome: Outcome, history: History) -> str | None:
+    """Rounding to steps of h moves a mean by up to about h²/σ over 8, or h over 8 if σ is less."""
+    value, low, high = outcome.interval
+    for check in history.checks:
+        steps = check.summary.evidence.side.get(Look.STEPS)
+        if steps is None or np.size(steps.mean) != np.size(outcome.moments.mean):
+            continue
+        step, spread = np.reshape(steps.mean, np.shape(value)), outcome.moments.spread
+        allowed = goal.tolerance.at(value) if goal.tolerance.given else (high - low) / 2
+        coarse = (step * step > 8 * allowed * larger(spread, step)) & (allowed > 0)
+        if some(coarse):
+            return (
+                f"The samples{which_outputs(coarse, goal.names)} have single or half precision, "
+                f"which rounds them to steps of about {np.max(step * coarse):.2g}. That can move "
+                "the mean by more than the interval allows, so it is not guaranteed. Compute in "
+                "float64 throughout, or leave out the large constant part."
+            )
+    return None
 
 
 def identical_samples(goal: Goal, outcome: Outcome, seen: Moments) -> str | None:

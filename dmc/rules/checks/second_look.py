@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmc.rules.driver import relay
+from dmc.rules.history import History
 from dmc.rules.protocol import Goal, Rule
 from dmc.rules.requests import (
     NEGLIGIBLE,
@@ -27,6 +28,10 @@ _MOST_DRAWN_TWICE = 1 << 16
 _LEAST_BUDGET = 64  # a smaller one would be overdrawn by too much
 _TRIALS, _LEAST_FOR_TRIALS = 5, 10_000
 _SHORT_CALLS, _SHORT_CALL = 600, 16
+_NUDGES = 5
+# The samples in a call that is nudged: at a glance, and when looking closer.
+GLANCED_ROWS, NUDGED_ROWS = 16, 32
+_GLANCE_SAMPLES = 8 + 2 * GLANCED_ROWS
 
 
 def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
@@ -35,19 +40,18 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
         return (yield from rule)
     answers: dict[Hashable, Draw] = {}
 
-    def checks_of(draw: Draw) -> list[Draw]:
-        if not draw.role.certifies or draw.series in answers or isinstance(draw, DrawUntil):
-            return []
+    def checks_of(draw: Draw, history: History) -> list[Draw]:
         answers[draw.series], evaluations = draw, draw.size * draw.weight
-        twice = _twice(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), goal, uses_rng)
-        # Under a budget there is no room for what the trials may lead to.
-        room = not goal.timed and (goal.max_samples or 10**6) >= 10**6
-        worth_trials = uses_rng and room and evaluations >= _LEAST_FOR_TRIALS
-        return [twice, *[_check(draw, Look.HALVES, _TRIALS, 8)] * worth_trials]
+        twice = _twice(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), goal, uses_rng, history)
+        worth_a_glance = uses_rng and not goal.timed and evaluations >= _LEAST_FOR_TRIALS
+        return [twice, _check(draw, Look.GLANCE, 1, _GLANCE_SAMPLES)] if worth_a_glance else [twice]
 
     def serve(request: Any) -> Steps[Any]:
-        draws = draws_of(request)
-        if not (checks := [check for draw in draws for check in checks_of(draw)]):
+        draws, checks = draws_of(request), []
+        for draw in draws:
+            if draw.role.certifies and not (draw.series in answers or isinstance(draw, DrawUntil)):
+                checks += checks_of(draw, (yield AskHistory()))
+        if not checks:
             return (yield request)
         values = yield (*draws, *checks)
         return values[: len(draws)] if type(request) is tuple else values[0]
@@ -56,21 +60,33 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
     history = yield AskHistory()
     # Only now is the length of a stopping rule's run known.
     if not answers and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
-        yield _twice(last, history.n_samples // _STOPPING_SHARE, goal, uses_rng)
-    for trials in history.looks(Look.HALVES):
-        # A number drawn once a call may be a rare event that none of the run's few calls has met.
-        if np.max(trials.moments.mean) * _TRIALS > _TRIALS - 1.5:
-            answer = answers[trials.draw.series]
-            calls = _check(answer, Look.SHORT_CALLS, _SHORT_CALLS * _SHORT_CALL, 1)
-            yield replace(calls, batch=_SHORT_CALL, estimates=True)
+        yield _twice(last, history.n_samples // _STOPPING_SHARE, goal, uses_rng, history)
+    for glance in history.looks(Look.GLANCE):
+        yield from _look_closer(answers[glance.draw.series], goal, *glance.moments.mean)
     return outcome
 
 
-def _twice(draw: Draw, size: int, goal: Goal, uses_rng: bool) -> Draw:
-    negligible = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
-    return _check(draw, Look.TWICE, max(size, 2 if uses_rng else PROBE_SIZE), 2, **negligible)
+def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) -> Steps[None]:
+    """Follow up what a glance has found."""
+    if may_spread:
+        yield _check(answer, Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
+    # A small budget has no room for the short calls.
+    if may_share and (goal.max_samples or 10**6) >= 10**6:
+        trials = yield _check(answer, Look.HALVES, _TRIALS, 8)
+        # A number drawn once a call may be a rare event that none of the run's few calls has met.
+        if np.max(trials.mean) * _TRIALS > _TRIALS - 1.5:
+            calls = _check(answer, Look.SHORT_CALLS, _SHORT_CALLS * _SHORT_CALL, 1)
+            yield replace(calls, batch=_SHORT_CALL, estimates=True)
 
 
-def _check(draw: Draw, look: str, size: int, weight: int, **more: float) -> Draw:
+def _twice(draw: Draw, size: int, goal: Goal, uses_rng: bool, history: History) -> Draw:
+    more: dict[str, Any] = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
+    if uses_rng and history.stages and (first := history.stages[0]).draw.series == draw.series:
+        for number, samples in first.summary.evidence.first_calls.items():
+            more[Look.FIRST_CALL] = number, first.draw.tuning, samples
+    return _check(draw, Look.TWICE, max(size, 3 if uses_rng else PROBE_SIZE), 2, **more)
+
+
+def _check(draw: Draw, look: str, size: int, weight: int, **more: Any) -> Draw:
     tuning = {**draw.tuning, Look.KEY: look, **more}
     return Draw(size, Role.CHECK, tuning=tuning, weight=weight, estimates=False, series=draw.series)

@@ -14,14 +14,14 @@ def judged(
 ) -> Outcome:
     """The outcome of a rule that has ended, with all that the samples say against it."""
     declared = method.doubts(goal, history, outcome.interval) if history.stages else ()
-    fine = rounding.tolerance_below_rounding, rounding.interval_below_rounding
     doubts = (
         sampler_doubt(method, goal, history, uses_rng=uses_rng),
         *outcome.doubts,
         *declared,
-        *(check(goal, outcome) for check in fine),
+        rounding.tolerance_below_rounding(goal, outcome),
+        rounding.coarse_precision(goal, outcome, history) if outcome.moments.n else None,
     )
-    return replace(outcome, doubts=tuple(filter(None, doubts)))
+    return rounding.past_rounding(goal, replace(outcome, doubts=tuple(filter(None, doubts))))
 
 
 def sampler_doubt(method: Method, goal: Goal, history: History, *, uses_rng: bool) -> str | None:
@@ -43,5 +43,8 @@ def _signs(
     stages += history.looks(Look.SHORT_CALLS)
     yield from (dependence.dependence_within_calls(stage, names) for stage in stages)
     yield from (dependence.repeating_positions(stage, names) for stage in stages)
+    yield from (dependence.twins_within_calls(stage, names) for stage in stages)
     for series in history.series():
         yield dependence.shifting_mean(history.alike(series), names)
+    yield dependence.statistic_of_the_batch(history)
+    yield repeatability.state_that_settles(history)

@@ -25,6 +25,7 @@ _DASKS_MODULES = ("distributed", "dask.sizeof", "tornado")
 class GlobalGenerator:
     get_state: Callable[[], Any]
     set_state: Callable[[Any], None]
+    get_place: Callable[[], Any]  # A value that is quick to compare, and changes with each draw.
 
 
 _mtrand: Any = np.random.mtrand
@@ -36,8 +37,13 @@ def _set_numpys_state(state: Any) -> None:
     _mtrand.set_state({**state, "state": words})
 
 
-PYTHONS = GlobalGenerator(random.getstate, random.setstate)
-NUMPYS = GlobalGenerator(partial(_mtrand.get_state, legacy=False), _set_numpys_state)
+def _numpys_place() -> Any:
+    state = _mtrand.get_bit_generator().state["state"]
+    return (state["pos"], state["key"][1]) if "pos" in state else repr(state)
+
+
+PYTHONS = GlobalGenerator(random.getstate, random.setstate, random.getstate)
+NUMPYS = GlobalGenerator(partial(_mtrand.get_state, legacy=False), _set_numpys_state, _numpys_place)
 _pythons_instance: Any = random.seed.__self__  # type: ignore[attr-defined]
 
 

@@ -19,13 +19,15 @@ _DISTURBED = (
 )
 
 
-class _Habits:
+class Habits:
     """What the calls of one source have shown so far in this process."""
 
     def __init__(self) -> None:
         self.seeded: set[GlobalGenerator] = set()
         self.states: dict[GlobalGenerator, Any] = {}  # They are the user's, to be put back.
         self.was_disturbed = False
+        self.places: dict[GlobalGenerator, Any] = {}  # Where the last call left those not seeded.
+        self.redrawn_in_vain = 0
         self.first_call = threading.Lock()  # Whoever gets it makes the first call, and keeps it.
         self.is_known = threading.Event()
 
@@ -33,7 +35,7 @@ class _Habits:
 class _Call:
     """One call of the user's function. It takes the turn when it first needs it, until it ends."""
 
-    def __init__(self, habits: _Habits) -> None:
+    def __init__(self, habits: Habits) -> None:
         self.habits, self.has_turn = habits, False
         self.states_found: dict[GlobalGenerator, Any] = {}
 
@@ -56,6 +58,15 @@ class _Call:
         habits.seeded.add(generator)
         habits.is_known.set()
 
+    def has_strayed(self) -> bool:
+        """Whether a generator that this call has not seeded has moved since the last call."""
+        places, moved = self.habits.places, False
+        for generator in (PYTHONS, NUMPYS):
+            if generator not in self.states_found:
+                now = generator.get_place()
+                moved, places[generator] = moved or places.get(generator, now) != now, now
+        return moved
+
     def end_turn(self) -> None:
         try:
             for generator, state in self.states_found.items():
@@ -67,10 +78,11 @@ class _Call:
 
 class _ThisThread(threading.local):
     call: _Call | None = None
+    has_strayed = False
 
 
 _this_thread = _ThisThread()
-_habits: dict[int, _Habits] = {}  # by the identity of a source, which need not be hashable
+_habits: dict[int, Habits] = {}  # by the identity of a source, which need not be hashable
 
 
 def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
@@ -80,7 +92,7 @@ def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
     found them. The wrappers of one `source` share what they learn about the function.
     """
     generators.watch(_before_seeding)
-    habits = _habits_of(source)
+    habits = habits_of(source)
 
     def call_function(*arguments: Any, **parameters: Any) -> Any:
         is_first = not habits.is_known.is_set() and _await_first_call(habits)
@@ -92,7 +104,9 @@ def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
                 (outer or call).take_turn()
             if is_first:
                 habits.states = {each: each.get_state() for each in (PYTHONS, NUMPYS)}
-            return function(*arguments, **parameters)
+            returned = function(*arguments, **parameters)
+            _this_thread.has_strayed = bool(call.states_found) and call.has_strayed()
+            return returned
         finally:
             if call.has_turn:
                 call.end_turn()
@@ -103,9 +117,14 @@ def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
     return call_function
 
 
+def last_call_strayed() -> bool:
+    """Whether this thread's last call may have drawn from a generator that it had not seeded."""
+    return _this_thread.has_strayed
+
+
 def cautions(source: object) -> tuple[str, ...]:
     """Warnings about the calls that were made in this process."""
-    return (_DISTURBED,) * _habits_of(source).was_disturbed
+    return (_DISTURBED,) * habits_of(source).was_disturbed
 
 
 @contextlib.contextmanager
@@ -136,7 +155,7 @@ def _before_seeding(generator: GlobalGenerator) -> None:
         call.before_first_seeding(generator)
 
 
-def _await_first_call(habits: _Habits) -> bool:
+def _await_first_call(habits: Habits) -> bool:
     """Let one call show the function's habits before others start. True if this is that call."""
     if habits.first_call.acquire(blocking=False):
         return True
@@ -148,9 +167,9 @@ def _await_first_call(habits: _Habits) -> bool:
     return False
 
 
-def _habits_of(source: object) -> _Habits:
+def habits_of(source: object) -> Habits:
     with turns.lock():
         if id(source) not in _habits:
-            _habits[id(source)] = _Habits()
+            _habits[id(source)] = Habits()
             weakref.finalize(source, _habits.pop, id(source))
         return _habits[id(source)]

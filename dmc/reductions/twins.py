@@ -1,0 +1,26 @@
+"""What a block keeps to show whether equal values come together in one call."""
+
+import numpy as np
+
+from dmc.values import Samples
+
+_MOST_ROWS, _MOST_NUMBERS = 512, 1 << 13
+_LEAST_TWINS = 8  # Fewer repeated values in a call can hardly prove anything.
+
+
+def twins_of(samples: Samples) -> np.ndarray | None:
+    """A row for each output, of samples from fixed positions, if many of their values repeat.
+
+    The positions are at the start and at the middle, where antithetic halves have their partners.
+    """
+    n, half = len(samples), _MOST_ROWS // 2
+    if n < 2 * _LEAST_TWINS or samples.dtype == bool:
+        return None
+    if n > _MOST_ROWS:
+        samples, n = np.concatenate([samples[:half], samples[n // 2 :][:half]]), _MOST_ROWS
+    rows = np.sort(samples.reshape(n, -1).T[: _MOST_NUMBERS // n])
+    same = rows[:, 1:] == rows[:, :-1]
+    if np.count_nonzero(same) < _LEAST_TWINS:
+        return None
+    repeated = (same[:, 1:] > same[:, :-1]).sum(axis=1) + same[:, 0]
+    return rows.astype(float) if repeated.max() >= _LEAST_TWINS else None
