@@ -274,7 +274,7 @@ def test_the_limit_is_a_setting():
             dmc.vectorize(lambda rng: np.random.default_rng(0).random()),
             {"method": dmc.Bounded(0, 1)},
             "seeds itself",
-            True,
+            False,
         ),
         (
             lambda rng, n: rng.random(n) < 1e-12,
