@@ -1,7 +1,7 @@
 """What a batch must be before it is averaged. A fault is an error: no sample is ever dropped."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,8 @@ def _not_real(samples: Samples) -> str:
         )
     if samples.ndim == 0 and samples.item() is None:
         return "The sampler returned None. Add a return statement that gives the samples."
+    if samples.ndim == 0 and isinstance(samples.item(), Iterator):
+        return "The sampler returned an iterator, such as a generator. Return list(…) of it."
     found = f"The samples have dtype {samples.dtype}"
     if samples.dtype == object and samples.ndim in (1, 2):
         odd = np.vectorize(lambda x: not isinstance(x, int | float), otypes=[bool])(samples)

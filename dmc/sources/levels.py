@@ -30,7 +30,8 @@ class Corrections(Source):
     def rule(self, method: Method, goal: Goal) -> Rule:
         """The cheapest level shows the outputs, which share α."""
         probe = yield level_draw(0, PROBE_SIZE, Role.PROBE)
-        return (yield from method.rule((yield from for_outputs(goal, probe.shape))))
+        rule = method.rule((yield from for_outputs(goal, probe.shape)))
+        return (yield from self.minding_the_seed(rule))
 
     def width(self, tuning: Mapping[str, Any]) -> int:
         return int(tuning[LEVEL].width)

@@ -12,6 +12,7 @@ import numpy as np
 from dmc import settings
 from dmc.errors import SettingError, SettingTypeError
 from dmc.sampling.source import Abandoned
+from dmc.sources.keywords import Keywords
 
 _MOST_BITS = 256
 _IMMUTABLE = {float, int, bool, tuple, np.float64, np.int64, np.bool_}
@@ -87,6 +88,16 @@ class FromSeed(Vectorized):
             return (raw >> unused).tolist()
         rows = raw.astype(">u8").reshape(n, words)
         return [int.from_bytes(row.tobytes()) >> unused for row in rows]
+
+    def check(self, keywords: Keywords, parameters: Mapping[str, Any]) -> None:
+        """Refuse a model such as f(customers=100, seed=0), which would get the seed as a size."""
+        is_elsewhere = "seed" in keywords.types and "seed" not in parameters
+        if is_elsewhere and "seed" not in "".join(keywords.positional).lower():
+            raise SettingTypeError(
+                "from_seed passes the seed as the first argument, but the model takes 'seed' later "
+                "or by keyword only. Pass dmc.from_seed(lambda seed, **others: "
+                "model(seed=seed, **others))."
+            )
 
     def cautions(self, n_samples: int) -> tuple[str, ...]:
         if 100 * n_samples <= 1 << self.bits:

@@ -66,7 +66,11 @@ class Source:
 
     def rule(self, method: Method, goal: Goal) -> Rule:
         """The method's rule, inside whatever the source must find out first."""
-        outcome = yield from drive(method, goal)
+        return self.minding_the_seed(drive(method, goal))
+
+    def minding_the_seed(self, rule: Rule) -> Rule:
+        """`rule`, with a doubt if a function of one sample only ever repeats a run of its own."""
+        outcome = yield from rule
         if not isinstance(self.function, Vectorized):
             return outcome
         is_constant = outcome.moments.n > 1 and not some(outcome.moments.spread)
@@ -97,6 +101,8 @@ class Source:
         """Refuse a function that cannot be called with these keywords."""
         if parameters:
             self.keywords().check(parameters)
+        if isinstance(self.function, FromSeed):
+            self.function.check(self.keywords(), parameters)
         if isinstance(wrapper := self.function, Vectorized):
             check_call(wrapper.function, (wrapper.argument,), parameters, wrapper.hint)
         else:

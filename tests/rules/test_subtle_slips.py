@@ -227,6 +227,28 @@ def test_a_model_with_a_fixed_seed_of_its_own_is_doubted(sampler):
     assert "probably seeds itself" in warned(sampler, **FEW)
 
 
+def test_so_is_a_correction_with_a_fixed_seed():
+    correction = dmc.from_seed(lambda seed, level: overwrites(1) / 2**level)
+    method = dmc.Multilevel(2, kurtosis=10)
+    assert "probably seeds itself" in warned(correction, abs_tol=0.1, method=method)
+
+
+def test_a_model_that_takes_its_seed_later_is_refused_with_advice_that_works():
+    def model(rate=1.0, seed=42):
+        return random.Random(seed).expovariate(rate)
+
+    with pytest.raises(TypeError, match=r"lambda seed, \*\*others: model\(seed=seed"):
+        dmc.estimate(dmc.from_seed(model), **FEW)
+    mended = dmc.from_seed(lambda seed, **others: model(seed=seed, **others))
+    cells = dmc.sweep(mended, {"rate": [2.0]}, abs_tol=0.1, method=dmc.Rounds(30), rng=1)
+    assert cells["low"].item() < 0.5 < cells["high"].item()
+
+
+def test_an_iterator_of_samples_is_named():
+    with pytest.raises(dmc.SampleError, match="returned an iterator"):
+        dmc.estimate(lambda rng, n: (rng.random() for _ in range(n)), **FEW)
+
+
 @pytest.mark.parametrize(
     "model",
     [

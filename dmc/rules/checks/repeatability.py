@@ -34,7 +34,8 @@ def foreign_randomness(history: History) -> str | None:
         "The sampler is not a function of its rng: the same stream gave other samples when it was "
         "drawn again. The run cannot be repeated and workers may be repeating each other, so the "
         "interval is not guaranteed. Draw all randomness from rng (for SciPy and pandas, pass "
-        "random_state=rng), or seed every generator from it inside the call. Keep no state in a "
+        "random_state=rng), or seed every generator from it inside the call; under from_seed, "
+        "from the seed. `random` and `np.random` are two generators. Keep no state in a "
         "global or in an object that calls share."
     )
 
