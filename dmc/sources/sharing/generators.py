@@ -26,7 +26,8 @@ _DASKS_MODULES = ("distributed", "dask.sizeof", "tornado")
 class GlobalGenerator:
     get_state: Callable[[], Any]
     set_state: Callable[[Any], None]
-    get_place: Callable[[], Any]  # A value that is quick to compare, and changes with each draw.
+    # The state in a form that is quick to get and compare, without any normal number in store.
+    get_place: Callable[[], Any]
 
 
 _mtrand: Any = np.random.mtrand
@@ -46,7 +47,15 @@ def _numpys_place() -> Any:
     return repr(bits.state)
 
 
-PYTHONS = GlobalGenerator(random.getstate, random.setstate, random.getstate)
+def _pythons_place() -> Any:
+    """In CPython an id is an address, and after the header comes nothing but the twister."""
+    if sys.implementation.name != "cpython":
+        return random.getstate()[1]
+    header = object.__basicsize__
+    return ctypes.string_at(id(_pythons_instance) + header, _random.Random.__basicsize__ - header)
+
+
+PYTHONS = GlobalGenerator(random.getstate, random.setstate, _pythons_place)
 NUMPYS = GlobalGenerator(partial(_mtrand.get_state, legacy=False), _set_numpys_state, _numpys_place)
 _pythons_instance: Any = random.seed.__self__  # type: ignore[attr-defined]
 
@@ -110,14 +119,6 @@ def _watched_twister(announce: Callable[[], None]) -> type:
             return plain, (), self.__getstate__()
 
     return MT19937
-
-
-def same_place(one: Any, other: Any) -> bool:
-    """Whether two states of a generator agree, apart from a normal number that is in store."""
-    if isinstance(one, tuple):
-        return bool(one[1] == other[1])
-    one, other = one["state"], other["state"]
-    return all(np.array_equal(part, other.get(key)) for key, part in one.items())
 
 
 def keep_dask_away() -> None:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from dmc.sources.sharing import generators, turns, workqueue
-from dmc.sources.sharing.generators import NUMPYS, PYTHONS, GlobalGenerator, same_place
+from dmc.sources.sharing.generators import NUMPYS, PYTHONS, GlobalGenerator
 
+_GLOBALS = (PYTHONS, NUMPYS)
 _FIRST_CALL_SECONDS = 1.0  # A model that seeds does so early in a call.
 _LAST_CALL_SECONDS = 0.5  # Ctrl-C must not wait long for a call that is under way.
 _DISTURBED = (
@@ -24,7 +25,8 @@ class Habits:
 
     def __init__(self) -> None:
         self.seeded: set[GlobalGenerator] = set()
-        self.states: dict[GlobalGenerator, Any] = {}  # They are the user's, to be put back.
+        # The user's states, which are to be put back, and the place of each.
+        self.states: dict[GlobalGenerator, tuple[Any, Any]] = {}
         self.was_disturbed = False
         self.places: dict[GlobalGenerator, Any] = {}  # Where the last call left those not seeded.
         self.redrawn_in_vain = 0
@@ -48,20 +50,20 @@ class _Call:
         self.take_turn()
         if not habits.seeded:
             generators.keep_dask_away()
-        found, known = generator.get_state(), habits.states.get(generator)
+        place, known = generator.get_place(), habits.states.get(generator)
         # Setting a state overwrites the normal number that a generator has in store before it
         # gives any sign. So the state known from earlier is the better one, if it still holds.
-        if known is None or not same_place(found, known):
+        if known is None or place != known[1]:
             habits.was_disturbed |= generator in habits.seeded
-            habits.states[generator] = found
-        self.states_found[generator] = habits.states[generator]
+            habits.states[generator] = generator.get_state(), place
+        self.states_found[generator] = habits.states[generator][0]
         habits.seeded.add(generator)
         habits.is_known.set()
 
     def has_strayed(self) -> bool:
         """Whether a generator that this call has not seeded has moved since the last call."""
         places, moved = self.habits.places, False
-        for generator in (PYTHONS, NUMPYS):
+        for generator in _GLOBALS:
             if generator not in self.states_found:
                 now = generator.get_place()
                 moved, places[generator] = moved or places.get(generator, now) != now, now
@@ -103,7 +105,7 @@ def guarded(function: Callable[..., Any], source: object) -> Callable[..., Any]:
             if habits.seeded or workqueue.may_be_in_use():
                 (outer or call).take_turn()
             if is_first:
-                habits.states = {each: each.get_state() for each in (PYTHONS, NUMPYS)}
+                habits.states = {each: (each.get_state(), each.get_place()) for each in _GLOBALS}
             returned = function(*arguments, **parameters)
             _this_thread.has_strayed = bool(call.states_found) and call.has_strayed()
             return returned
