@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmc.kernels import normal_quantile
+from dmc.kernels.maps import FLAT_EDGES
 from dmc.reductions.learning import MOST_AXES, Learning, Lesson, Units
 from dmc.reductions.moments import EMPTY, Moments
 from dmc.reductions.search import Clue, Search
 from dmc.rules.requests import AskBudget, Draw, Steps
 from dmc.theory import refinement
-from dmc.theory.density import FLAT_EDGES, Density, Map
+from dmc.theory.density import Density, Map
 from dmc.values import some
 
 PILOT = 1 << 14

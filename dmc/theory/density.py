@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dmc.kernels import normal_quantile
-from dmc.kernels.maps import BINS, INSIDE, move_points
+from dmc.kernels.maps import BINS, INSIDE, Mixture, choose
 
 DEFENSIVE = 1 / 8  # Hesterberg (1995): no weight exceeds the inverse of this share
-FLAT_EDGES = np.linspace(0, 1, BINS + 1)
+_ALL = np.array([0, 1, np.inf])  # the bounds that send every point through a single map
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +33,13 @@ class Map:
         """The coordinates that `push` and `at` read."""
         return sorted({0, *self.edges})
 
-    def push(self, unit: np.ndarray, share: float = 1.0) -> np.ndarray:
-        """Move a share of uniform points through the map, in place. Returns its density at all.
-
-        Coordinate 0 chooses which points move, and is then made uniform again. That keeps
-        low-discrepancy points evenly spread within both groups.
-        """
-        return 1 / np.maximum(move_points(unit, *self._tables, share), 1e-300)
+    def push(self, unit: np.ndarray) -> None:
+        """Move uniform points through the map, in place."""
+        self._alone.move(unit, _ALL)
 
     def at(self, unit: np.ndarray) -> np.ndarray:
         """The density at points of the map's own frame."""
-        return self.push(np.array(unit, order="C"), 0.0)
+        return self._alone.at(unit)
 
     def bins(self, axis: int, row: np.ndarray) -> np.ndarray:
         if axis in self.edges:
@@ -71,8 +67,8 @@ class Map:
         return z
 
     @cached_property
-    def _tables(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array(list(self.edges), np.int64), np.array(list(self.edges.values()), float)
+    def _alone(self) -> Mixture:
+        return Mixture.of([self.edges], [1.0])
 
 
 class Points(NamedTuple):
@@ -99,16 +95,16 @@ class Density:
         [only] = self.maps
         z, rows = rng.standard_normal((dimension, n)), only.rows
         z[rows] = rng.random((len(rows), n))
-        density = self._push_only_map(z)
+        density = self._push(z)
         z[rows] = _to_normal(z[rows])
         return Points(only.rotate(z), density)
 
     def from_unit(self, unit: np.ndarray) -> Points:
         """Uniform points, moved so that they follow the density. May overwrite its argument."""
-        if len(self.maps) == 1:
-            density = self._push_only_map(unit)
+        if self._has_one_frame:
+            density = self._push(unit)
             return Points(self._out_of_frame(self.maps[0], unit), density)
-        choices = _choose(unit[0], self.shares)
+        choices = choose(unit[0], self._bounds)
         for index, each in enumerate((*self.maps, Map())):
             columns = np.flatnonzero(choices == index)
             part = unit.take(columns, axis=1)
@@ -117,6 +113,8 @@ class Density:
         return Points(unit, self.at(unit))
 
     def at(self, coordinates: np.ndarray) -> np.ndarray:
+        if not self.normal:
+            return DEFENSIVE + self._mixture.at(coordinates)
         return DEFENSIVE + np.sum(self.terms(coordinates), axis=0)
 
     def terms(self, coordinates: np.ndarray) -> list[np.ndarray]:
@@ -139,20 +137,31 @@ class Density:
     def _out_of_frame(self, frame: Map, unit: np.ndarray) -> np.ndarray:
         return frame.rotate(_to_normal(unit)) if self.normal else unit
 
-    def _push_only_map(self, unit: np.ndarray) -> np.ndarray:
-        if self.is_flat:
+    def _push(self, unit: np.ndarray) -> np.ndarray:
+        """Move points within the maps' one frame, in place, and return their density.
+
+        Coordinate 0 chooses each point's map, and is then made uniform again. That keeps
+        low-discrepancy points evenly spread within each group.
+        """
+        if self.is_flat and len(self.maps) == 1:
             return np.ones(unit.shape[1])
-        return DEFENSIVE + (1 - DEFENSIVE) * self.maps[0].push(unit, 1 - DEFENSIVE)
+        density = self._mixture.move(unit, self._bounds)
+        density += DEFENSIVE
+        return density
 
+    @property
+    def _has_one_frame(self) -> bool:
+        return len(self.maps) == 1 or not self.normal
 
-def _choose(row: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
-    """Each point's map, or len(shares) for a plain point. `row` is made uniform again."""
-    bounds = np.append(np.cumsum([0, *shares]) * (1 - DEFENSIVE), 1.0)
-    choices = sum((row >= bound for bound in bounds[1:-1]), np.intp(0))
-    row -= bounds.take(choices)
-    row /= np.diff(bounds).take(choices)
-    row.clip(*INSIDE, out=row)
-    return np.asarray(choices)
+    @cached_property
+    def _mixture(self) -> Mixture:
+        weights = [(1 - DEFENSIVE) * share for share in self.shares]
+        return Mixture.of([each.edges for each in self.maps], weights)
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        """Each map's part of coordinate 0. Plain points have the last."""
+        return np.append(np.cumsum([0, *self.shares]) * (1 - DEFENSIVE), 1.0)
 
 
 def _to_normal(unit: np.ndarray) -> np.ndarray:

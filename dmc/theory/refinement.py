@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from dmc.kernels.maps import BINS
-from dmc.theory.density import FLAT_EDGES
+from dmc.kernels.maps import BINS, FLAT_EDGES
 
 _GROUPS = 16
 _RANK_THRESHOLD = 55  # a χ² of _GROUPS − 1 degrees exceeds it once in 600,000 times

@@ -23,6 +23,7 @@ from scipy import special, stats
 
 import dmc
 from dmc.problems import Hump
+from dmc.sampling.allocator import keep_freed_memory
 from dmc.theory.density import Density, Map
 from dmc.theory.refinement import bump
 
@@ -163,11 +164,14 @@ def overhead(title, problem):
             report(f"{title}, {points}, adapt={adapt}: evaluations", by_dmc(task, 1, adapt)[1])
 
 
-def cost_of_the_map(dimension=6, n=8192):
-    density = Density(False, (Map({axis: bump(0, 0.1) for axis in range(dimension)}),))
-    unit = np.random.default_rng(1).random((dimension, n))
+def cost_of_the_map(dimension, count):
+    keep_freed_memory()  # as a run does
+    maps = [Map({axis: bump(i / 4, 0.1) for axis in range(dimension)}) for i in range(count)]
+    density = Density(False, tuple(maps), (1 / count,) * count)
+    unit = np.random.default_rng(1).random((dimension, 2**16 // dimension))
     mapped, copied = median_seconds(lambda: density.from_unit(unit.copy()), unit.copy, repeats=99)
-    report("The map: ns a coordinate", 1e9 * (mapped - copied) / unit.size)
+    title = f"{count} map{'s' * (count > 1)}, d = {dimension}: ns a coordinate"
+    report(title, 1e9 * (mapped - copied) / unit.size)
 
 
 def humps(instances, coordinates):
@@ -206,7 +210,8 @@ if __name__ == "__main__":
     elif "--humps" in sys.argv:
         humps(2 if QUICK else 100, 3 * 10**7)
     else:
-        cost_of_the_map()
+        for dimension, count in (6, 1), (1, 1), (6, 2), (6, 4):
+            cost_of_the_map(dimension, count)
         for title in list(PROBLEMS)[: 1 if QUICK else None]:
             race(title, PROBLEMS[title])
         for title in list(SMOOTH)[: 1 if QUICK else None]:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from dmc.kernels.maps import BINS
+from dmc.kernels.maps import BINS, FLAT_EDGES
 from dmc.theory import refinement
-from dmc.theory.density import DEFENSIVE, FLAT_EDGES, Density, Map
+from dmc.theory.density import DEFENSIVE, Density, Map
 
 
 def random_density(rng, normal, n_maps, dimension=3):
