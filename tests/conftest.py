@@ -1,5 +1,6 @@
 """Fixtures that many tests share."""
 
+import compileall
 import contextlib
 import contextvars
 import signal
@@ -17,6 +18,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile dmc anew."""
+    compileall.compile_dir(ROOT / "dmc", quiet=2)
 
 
 @pytest.fixture(scope="session")

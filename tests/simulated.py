@@ -13,6 +13,7 @@ from dmc.rules.history import History
 from dmc.rules.protocol import Goal
 from dmc.rules.requests import Allowance, AskBudget, AskHistory, Draw, DrawUntil
 from dmc.theory.tolerance import Tolerance
+from dmc.values import every, some
 
 
 @dataclass(frozen=True)
@@ -128,16 +129,17 @@ def total(stages):
 def count_misses(method, law, runs, seed=0, **goal):
     """Runs whose interval misses the mean, or that claim a tolerance which they do not keep."""
     rng = np.random.default_rng(seed)
-    allowed = np.maximum(goal.get("abs_tol", 0), goal.get("rel_tol", 0) * np.abs(law.mean))
+    mean = law.mean
+    allowed = np.maximum(goal.get("abs_tol", 0), goal.get("rel_tol", 0) * np.abs(mean))
     misses = 0
     for _ in range(runs):
         outcome, stages = simulate(method, law, rng, **goal)
         value, low, high = outcome.interval
         assert outcome.met or "max_samples" in goal
         assert total(stages) <= goal.get("max_samples", math.inf)
-        inside = np.all((low <= law.mean) & (law.mean <= high))
+        inside = every((low <= mean) & (mean <= high))
         promised = outcome.met and getattr(method, "criterion", None) != "rmse"
-        misses += not inside or (promised and np.any(abs(value - law.mean) > allowed))
+        misses += not inside or (promised and some(abs(value - mean) > allowed))
     return misses
 
 

@@ -27,6 +27,9 @@ def for_shape(goal: Goal, shape: tuple[int, ...], names: tuple[str, ...] | None 
     Of the function's `names`, those after the first k are controls. A ratio's denominator keeps
     its place among the names, but gets no tolerance and no share of α.
     """
+    is_plain = not (shape or names or goal.names) and goal.denominator is None
+    if is_plain and all(isinstance(each, float) for each in goal.tolerance):
+        return goal
     names = (names or ())[: math.prod(shape)]
     fitted = replace(goal, names=names)
     shape = np.shape(reported(fitted, np.empty(shape)))

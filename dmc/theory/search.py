@@ -6,6 +6,7 @@ stand in for scipy.optimize, which does not promise that side and is slow to imp
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 # Stands for "no number of samples is enough", and keeps every count an integer.
 UNREACHABLE = 10**30
@@ -25,13 +26,14 @@ def least_integer(enough: Callable[[int], bool], start: int = 1) -> int:
 
 def least_size(enough: Callable[[int], bool]) -> int:
     """Like `least_integer`, on a grid of sizes 0.3 % apart, so that callers' caches hit."""
-
-    def size(step: int) -> int:
-        return math.ceil(2 ** (step / _SIZES_PER_DOUBLING))
-
     beyond = 100 * _SIZES_PER_DOUBLING
-    step = _bisect(lambda step: enough(size(step)), -1, beyond)
-    return min(size(step), UNREACHABLE)
+    step = _bisect(lambda step: enough(_size_at(step)), -1, beyond)
+    return min(_size_at(step), UNREACHABLE)
+
+
+@cache
+def _size_at(step: int) -> int:
+    return math.ceil(2 ** (step / _SIZES_PER_DOUBLING))
 
 
 def least_real(enough: Callable[[float], bool], low: float, high: float) -> float:
