@@ -136,7 +136,7 @@ def _halves(sample: Sample, rng: Generator) -> Samples:
     return np.arange(1, _MOST_SHARED + 1) == _surplus(sample, rng)
 
 
-def _nudge_spreads(sample: Sample, rng: Generator) -> bool:
+def nudge_spreads(sample: Sample, rng: Generator) -> bool:
     """Whether more samples follow a nudge than the numbers that were nudged can belong to.
 
     They must follow it in proportion. In a sound sampler a nudge can turn a rejection into an
@@ -151,5 +151,5 @@ def _nudge_spreads(sample: Sample, rng: Generator) -> bool:
 _TRIALS: dict[str | None, Callable[[Sample, Generator], Any]] = {
     Look.GLANCE: _glance,
     Look.HALVES: _halves,
-    Look.NUDGE: _nudge_spreads,
+    Look.NUDGE: nudge_spreads,
 }

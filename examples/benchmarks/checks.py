@@ -1,6 +1,6 @@
 """What the checks catch, how often they doubt a sound run, and what they cost.
 
-python examples/benchmarks/checks.py [--quick] [slips alarms cost]
+python examples/benchmarks/checks.py [--quick] [slips alarms nudges cost]
 """
 
 import contextlib
@@ -18,6 +18,7 @@ from slips import SLIPS
 import dmc
 from dmc.engine import cell
 from dmc.reductions import evidence
+from dmc.sampling import blocks
 
 
 def slips():
@@ -57,11 +58,19 @@ def alarms():
         report(what, sum(not result.guaranteed for result in results), form="d")
 
 
+def nudges():
+    rng, trials = np.random.Generator(np.random.SFC64(0)), sized(5000)
+    print(f"Nudges that seem to spread in a sound sampler, of {trials:,}")
+    for name, sampler in sound.ENTANGLED.items():
+        report(f"  {name}", sound.spreading_nudges(sampler, trials, rng), form="d")
+
+
 @contextlib.contextmanager
 def without_checks():
     nothing = {"signs_of": lambda _: {}, "marks_of": lambda _: None, "block_mean": lambda _: {}}
     with (
         mock.patch.multiple(evidence, **nothing),
+        mock.patch.object(blocks, "twins_of", return_value=None),
         mock.patch.object(cell, "with_second_look", lambda rule, *_: rule),
     ):
         yield
@@ -86,6 +95,6 @@ def cost():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dmc.Warning)
-    parts = {"slips": slips, "alarms": alarms, "cost": cost}
+    parts = {"slips": slips, "alarms": alarms, "nudges": nudges, "cost": cost}
     for part in [word for word in sys.argv[1:] if word in parts] or parts:
         parts[part]()

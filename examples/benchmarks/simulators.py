@@ -65,7 +65,7 @@ def busy_share(sampler):
     options = {"max_samples": 40, "method": dmc.CLT()} if QUICK else {"abs_tol": 20}
     options = SETTINGS | {"method": dmc.Rounds(kurtosis=10)} | options
     seconds, result = timed(dmc.estimate, sampler, **options)
-    return 0.01 * result.n_samples / (2 * seconds)
+    return 0.01 * (result.n_samples + result.n_extra) / (2 * seconds)
 
 
 if __name__ == "__main__":

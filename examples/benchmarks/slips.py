@@ -41,6 +41,16 @@ def fixed_seed(rng, n):
     return np.random.RandomState(42).standard_normal(n) + rng.random(n)
 
 
+def antithetic_halves(rng, n):
+    z = rng.standard_normal((n + 1) // 2)
+    return np.concatenate([z, -z])[:n] ** 2
+
+
+def matched_moments(rng, n):
+    z = rng.standard_normal(n)
+    return ((z - z.mean()) / z.std()) ** 4
+
+
 SLIPS = {
     "size=n forgotten": estimate(
         lambda rng, n: rng.normal() + rng.normal(size=n), 0, "depend on each other", abs_tol=0.01
@@ -48,6 +58,10 @@ SLIPS = {
     "a part with a fixed seed": estimate(
         fixed_seed, 0.5, "part of the sampler repeats", abs_tol=0.003
     ),
+    "antithetic halves of an even function": estimate(
+        antithetic_halves, 1, "come twice", abs_tol=0.02
+    ),
+    "matched moments": estimate(matched_moments, 3, "moves the others too", abs_tol=0.2),
     "a control that is 1 up to rounding": estimate(
         dmc.with_controls(shares, 1), 1 / 3, None, abs_tol=0.001
     ),

@@ -5,6 +5,7 @@ from scipy import stats
 
 from dmc.reductions.moments import Moments, moments_of
 from dmc.rules.checks.dependence import variance_ratio
+from dmc.sampling.second_look import nudge_spreads
 
 BLOCKS = 24
 _GRID = np.linspace(-4, 4, 9)
@@ -77,6 +78,15 @@ ENTANGLED = {
     "filled in place": lambda rng, n: rng.random(out=np.empty(n)),
     "many ties": lambda rng, n: rng.integers(2000, size=(n, 2)) // [1, 20],
 }
+
+
+def spreading_nudges(sampler, trials, rng):
+    """In how many of the check's trials a nudge seems to spread. A doubt takes two of five."""
+
+    def sample(rng, n):
+        return np.reshape(sampler(rng, n), (n, -1)).astype(float)
+
+    return sum(nudge_spreads(sample, rng) for _ in range(trials))
 
 
 def variance_ratios(law, length, stages, rng):

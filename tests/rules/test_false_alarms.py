@@ -40,6 +40,16 @@ def test_the_chance_of_lopsided_signs_is_bounded_from_above(calls):
     assert calls < 24 or np.mean(4 * found <= math.log(0.1)) > 0.1  # a bound that is too bold
 
 
+@pytest.mark.parametrize("sampler", sound.ENTANGLED.values(), ids=sound.ENTANGLED)
+def test_a_nudge_does_not_spread_in_a_sound_sampler(sampler):
+    def centred(rng, n):
+        return (z := rng.standard_normal(n)) - z.mean()
+
+    rng = np.random.Generator(np.random.SFC64(0))
+    assert sound.spreading_nudges(sampler, 30, rng) == 0
+    assert sound.spreading_nudges(centred, 3, rng) == 3
+
+
 @pytest.mark.parametrize("dtype", [bool, "u1", "f4", float])
 def test_marks_lie_strictly_beyond_their_thresholds(dtype):
     samples = np.random.default_rng(0).poisson(0.3, (1024, 3)).astype(dtype)
