@@ -54,6 +54,15 @@ class Residuals(Reduction):
         )
         return watched.T
 
+    @property
+    def holds_watched(self) -> bool:
+        return True
+
+    def watched_moments(self, value: Residual) -> Moments:
+        at, pairs = self.denominator, zip(value.residuals[1:], value.moments[1:], strict=True)
+        columns = (np.concatenate([r[:at], own[at : at + 1], r[at:]]) for r, own in pairs)
+        return Moments(value.moments.n, *columns)
+
     def to_record(self, value: Residual) -> Record:
         return super().to_record(value) | {"residuals": list(value.residuals)}
 
@@ -97,7 +106,11 @@ def residuals_of(
     """A row of residuals for each numerator, and the denominator."""
     rows = as_columns(samples).T
     divisors = rows[denominator]
-    return np.delete(rows, denominator, axis=0) - ratios[:, None] * divisors, divisors
+    residuals = ratios[:, None] * divisors
+    before, after = residuals[:denominator], residuals[denominator:]
+    np.subtract(rows[:denominator], before, out=before)
+    np.subtract(rows[denominator + 1 :], after, out=after)
+    return residuals, divisors
 
 
 def _products(rows: np.ndarray, divisors: np.ndarray, scales: Scales) -> np.ndarray:

@@ -15,6 +15,7 @@ from measuring import QUICK, report
 from scipy.special import ndtri
 
 from dmc import kernels
+from dmc.kernels.bins import count_in_bins
 from dmc.reductions.moments import moments_of
 from dmc.sampling.allocator import keep_freed_memory
 from dmc.sampling.streams import stream
@@ -65,6 +66,13 @@ def moments():
         report("  times faster than without the loops", time_ratio(without_loops(reduce), reduce))
 
 
+def bins():
+    """The edges are those of a 0.99 quantile after a pilot of a million samples."""
+    normal, edges = stream(1, ()).standard_normal(SIZE), np.linspace(2.3, 2.36, 1024)
+    count = partial(count_in_bins, normal, edges)
+    report("Bins: times faster than without the loops", time_ratio(without_loops(count), count))
+
+
 def integrals():
     rng = stream(1, ())
     for points in Sobol.of(8), Lattice.of(8):
@@ -82,4 +90,5 @@ if __name__ == "__main__":
     keep_freed_memory()
     draws()
     moments()
+    bins()
     integrals()

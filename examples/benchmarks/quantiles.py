@@ -1,4 +1,4 @@
-"""What quantiles, shortfall and ratios cost: samples over the ideal count, and a quantile's rate.
+"""What quantiles, shortfall and ratios cost: samples over the ideal count, and their rates.
 
 python examples/benchmarks/quantiles.py [--quick]
 """
@@ -53,16 +53,17 @@ def counts():
         report(what, ratio / median_samples(normal, tolerance))
 
 
-def rate(tolerance):
-    def quantile():
-        return dmc.estimate(normal, statistic=dmc.Quantile(0.99), abs_tol=tolerance, rng=0)
+def rate(statistic, tolerance):
+    def run():
+        return dmc.estimate(normal, statistic=statistic, abs_tol=tolerance, rng=0)
 
-    n = quantile().n_samples
-    ours, mean = median_seconds(quantile, lambda: dmc.estimate(normal, max_samples=n, rng=0))
-    report(f"Quantile(0.99) to {tolerance:g}: rate over a mean's on as many samples", mean / ours)
+    n = run().n_samples
+    ours, mean = median_seconds(run, lambda: dmc.estimate(normal, max_samples=n, rng=0))
+    report(f"{statistic} to {tolerance:g}: rate over a mean's on as many samples", mean / ours)
 
 
 if __name__ == "__main__":
     counts()
-    rate(0.002 * SCALE)
-    rate(0.0008 * SCALE)
+    rate(dmc.Quantile(0.99), 0.002 * SCALE)
+    rate(dmc.Quantile(0.99), 0.0008 * SCALE)
+    rate(dmc.Shortfall(0.975), 0.0008 * SCALE)

@@ -73,3 +73,11 @@ def test_residuals_move_to_any_ratio():
     moved = residuals.at(residuals.merge(*halves), others, samples[:, 1].mean())
     exact = moments_of(samples[:, [0, 2]] - others * samples[:, [1]])
     np.testing.assert_allclose(moved[1:], exact[1:], rtol=1e-7)
+
+
+@pytest.mark.parametrize("denominator", range(3))
+def test_the_residuals_give_the_moments_of_what_is_watched(denominator):
+    samples = np.random.default_rng(0).exponential([1, 2, 3], size=(500, 3))
+    residuals = Residuals(denominator, np.array([0.5, -2.0]))
+    moments = residuals.watched_moments(residuals.of(samples, moments_of(samples)))
+    np.testing.assert_allclose(moments[1:], moments_of(residuals.watched(samples))[1:], rtol=1e-9)
