@@ -7,9 +7,7 @@ import pytest
 from scipy import stats
 
 import dmc
-from dmc.methods import quasi_standard_error
 from dmc.problems import Keister
-from dmc.rules import replicates
 from dmc.sources.point_sets import Lattice, PointSet
 from tests.simulated import too_many
 
@@ -243,9 +241,7 @@ def test_the_quasi_standard_error_is_that_of_the_sequences_eighths():
 @pytest.mark.parametrize(
     ("tolerance", "message"), [({"rel_tol": 0.01}, "may be 0"), ({"abs_tol": 1e-30}, "Check the")]
 )
-def test_a_hopeless_tolerance_is_refused(method, tolerance, message, monkeypatch):
-    monkeypatch.setattr(replicates, "_MOST_POINTS", 2**10)
-    monkeypatch.setattr(quasi_standard_error, "_PATIENCE", 2**14)
+def test_a_hopeless_tolerance_is_refused(method, tolerance, message):
     with pytest.raises(dmc.TooManySamples, match=message):
         dmc.integrate(np.cbrt, [(-1, 1)], points="sobol", method=method, rng=1, **tolerance)
 

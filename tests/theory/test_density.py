@@ -25,7 +25,7 @@ def test_weighted_points_have_the_plain_law(normal, n_maps, seed):
     density = random_density(rng, normal, n_maps)
     for x, p in density.draw(rng, 3, n), density.from_unit(rng.random((3, n))):
         assert p.min() >= DEFENSIVE
-        assert p == pytest.approx(density.at(x), rel=1e-12)
+        np.testing.assert_allclose(p, density.at(x), rtol=1e-12, equal_nan=False)
         u = stats.norm.cdf(x) if normal else x
         for values, exact in [(1, 1), (u[0], 1 / 2), (u.prod(axis=0), 1 / 8), (u[1] > 0.9, 0.1)]:
             assert abs(np.mean(values / p) - exact) <= 4 * np.std(values / p) / n**0.5 + 1e-12
