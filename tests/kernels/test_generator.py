@@ -244,7 +244,7 @@ def test_no_call_leaks():
     before = list(map(sys.getrefcount, held))
     tracemalloc.start()
     memory = []
-    for _ in range(2):  # The first round fills Python's own caches.
+    for _ in range(3):  # The first round fills Python's own caches.
         for _ in range(2100):
             ours.random(), ours.random(out=out), ours.normal(size=3), ours.normal(0, scale=scale)
             with contextlib.suppress(TypeError):
@@ -252,7 +252,8 @@ def test_no_call_leaks():
         memory.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert list(map(sys.getrefcount, held)) == before
-    assert memory[1] - memory[0] < 20_000
+    # A leak shows in every round. A table of Python's own, such as of its names, moves only once.
+    assert min(np.diff(memory)) < 20_000
 
 
 @pytest.mark.slow
