@@ -14,7 +14,7 @@ def twins_of(samples: Samples) -> np.ndarray | None:
     The positions are at the start and at the middle, where antithetic halves have their partners.
     """
     n, half = len(samples), _MOST_ROWS // 2
-    if n < 2 * _LEAST_TWINS or samples.dtype == bool:
+    if n < 4 * _LEAST_TWINS or samples.dtype == bool:
         return None
     if n > _MOST_ROWS:
         samples, n = np.concatenate([samples[:half], samples[n // 2 :][:half]]), _MOST_ROWS
@@ -22,5 +22,6 @@ def twins_of(samples: Samples) -> np.ndarray | None:
     same = rows[:, 1:] == rows[:, :-1]
     if np.count_nonzero(same) < _LEAST_TWINS:
         return None
-    repeated = (same[:, 1:] > same[:, :-1]).sum(axis=1) + same[:, 0]
-    return rows.astype(float) if repeated.max() >= _LEAST_TWINS else None
+    # An output of a few values, each of which comes often, has them in both calls in any case.
+    ties = same.sum(axis=1)
+    return rows.astype(float) if ((ties >= _LEAST_TWINS) & (5 * ties <= 4 * n)).any() else None

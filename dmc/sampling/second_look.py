@@ -120,7 +120,10 @@ def _moves(sample: Sample, rng: Generator, n: int, *steps: float) -> tuple[list[
     for other in others:
         _check_width(plain, other)
     with np.errstate(all="ignore"):
-        moves, blur = [other - plain for other in others], _blur(plain, 3e-5)
+        moves = [other - plain for other in others]
+        if np.count_nonzero(moves[0]) <= max(counts):  # This is usual, and needs no more work.
+            return moves, max(counts)
+        blur = _blur(plain, 3e-5)
         return [move * (np.abs(move) > blur) for move in moves], max(counts)
 
 

@@ -1,5 +1,6 @@
 """Random streams: one for each block, named by the run's seed and the block's place."""
 
+import copy
 import numbers
 import secrets
 from collections.abc import Iterator
@@ -43,6 +44,14 @@ def streams(seed: int, key: tuple[int, ...], blocks: range) -> Iterator["np.rand
             yield from (stream(seed, (*key, block)) for block in some)
         else:
             yield from map(generator, map(np.random.SFC64, seed_sequences(seed, key, some)))
+
+
+def copy_of(rng: "np.random.Generator") -> "np.random.Generator":
+    """A `stream` that stands at the same place. `copy.deepcopy` takes several times as long."""
+    bits: Any = rng.bit_generator
+    twin = np.random.SFC64(copy.copy(bits.seed_seq))
+    twin.state = bits.state
+    return generator(twin)
 
 
 def stream_code(seed: int, key: tuple[int, ...]) -> str:

@@ -14,6 +14,7 @@ from dmc.rules.checks.repeatability import unused_seed
 from dmc.rules.driver import drive
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.sampling.source import Binding, Drawer
+from dmc.sampling.streams import copy_of
 from dmc.sources.keywords import Keywords
 from dmc.sources.one_by_one import FromSeed, Vectorized
 from dmc.sources.sharing import guard
@@ -50,7 +51,7 @@ class Source:
 
         def twice(rng: "np.random.Generator", n: int, position: int) -> tuple[Any, Any]:
             # The first result is copied because a sampler may fill the same array again.
-            first = copy.deepcopy(draw(copy.deepcopy(rng), n, position))
+            first = copy.deepcopy(draw(copy_of(rng), n, position))
             return first, draw(rng, n, position)
 
         return twice

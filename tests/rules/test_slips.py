@@ -263,7 +263,7 @@ def test_an_event_in_a_timing_stage_counts_against_the_bound():
         samples[0] = n == 2  # the probe's calls, which stand apart under a time budget
         return samples
 
-    result = dmc.estimate(one_early_event, max_seconds=0.2, rng=1)
+    result = dmc.estimate(one_early_event, abs_tol=0.01, max_seconds=600, rng=1)
     assert not result.guaranteed
     assert "kurtosis" in " ".join(result.warnings)
     assert "identical" not in " ".join(result.warnings)

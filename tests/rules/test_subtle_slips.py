@@ -122,6 +122,13 @@ def test_the_checks_keep_to_the_batch_size_and_count_their_samples():
     assert (max(sizes), sum(sizes)) == (20, result.n_samples + result.n_extra)
 
 
+def test_a_sampler_that_spawns_agrees_with_itself_over_many_blocks_of_a_check():
+    def spawning(rng, n):
+        return rng.spawn(1)[0].random(n)
+
+    assert not warned(spawning, max_samples=40_000, batch_size=8)
+
+
 def cached():
     cache = {}
 

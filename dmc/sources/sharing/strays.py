@@ -1,6 +1,5 @@
 """Catches a model that seeds one global generator, and now and then draws from the other."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from dmc.rules.requests import Look
 from dmc.sampling import checks
 from dmc.sampling.source import Batch, Drawer, Outputs
+from dmc.sampling.streams import copy_of
 from dmc.sources.sharing import guard
 
 _MOST_IN_VAIN = 3  # After that, the generator is being moved by something that does no harm.
@@ -29,7 +29,7 @@ def minding_strays(call: Callable[..., Any], source: object, outputs: Outputs) -
         state, returned = bits.state, call(rng, n)
         if not guard.last_call_strayed() or bits.seed_seq.n_children_spawned:
             return returned
-        first, again = samples_of(returned, n).copy(), copy.deepcopy(rng)
+        first, again = samples_of(returned, n).copy(), copy_of(rng)
         again.bit_generator.state = state
         second = samples_of(call(again, n), n)
         is_caught = first.shape != second.shape or not np.allclose(first, second, 1e-5, 0, True)
