@@ -3,11 +3,11 @@
 
 #define LEAST_SIDE_BY_SIDE 8
 
-/* The columns to take together: one if they are best read downwards, and otherwise a panel. */
+/* The columns to take together: two if they are best read downwards, and otherwise a panel. */
 static Py_ssize_t panel_width(const Table *table) {
     bool downwards =
         table->columns < LEAST_SIDE_BY_SIDE || llabs(table->row_step) < llabs(table->column_step);
-    return downwards && table->rows > table->columns ? 1 : PANEL;
+    return downwards && table->rows > table->columns ? 2 : PANEL;
 }
 
 /* Each panel gets its second pass straight after its first, while it is still in the cache. */
@@ -26,23 +26,24 @@ static void find_units(const Table *table, Py_ssize_t column, Py_ssize_t n, cons
     double spare[TILE], *unit = result->unit + column;
     const double *origin = result->origin + column, *shift = result->shift + column;
     memset(unit, 0, (size_t)n * sizeof(double));
-    for (Py_ssize_t row = 0; n > 1 && row < table->rows; row++) {
+    for (Py_ssize_t row = 0; n > 2 && row < table->rows; row++) {
         const double *x = doubles(table, row, column, table->column_step, n, spare);
         for (Py_ssize_t j = 0; j < n; j++) {
             double size = fabs(x[j] - origin[j] - shift[j]);
             unit[j] = size > unit[j] ? size : unit[j];
         }
     }
-    for (Py_ssize_t row = 0; n == 1 && row < table->rows; row += TILE) {
-        Py_ssize_t count = SMALLER(TILE, table->rows - row);
-        const double *x = doubles(table, row, column, table->row_step, count, spare);
-        double largest = *unit;
-        for (Py_ssize_t i = 0; i < count; i++) {
-            double size = fabs(x[i] - *origin - *shift);
-            largest = size > largest ? size : largest;
+    for (Py_ssize_t j = 0; n <= 2 && j < n; j++)
+        for (Py_ssize_t row = 0; row < table->rows; row += TILE) {
+            Py_ssize_t count = SMALLER(TILE, table->rows - row);
+            const double *x = doubles(table, row, column + j, table->row_step, count, spare);
+            double largest = unit[j];
+            for (Py_ssize_t i = 0; i < count; i++) {
+                double size = fabs(x[i] - origin[j] - shift[j]);
+                largest = size > largest ? size : largest;
+            }
+            unit[j] = largest;
         }
-        *unit = largest;
-    }
     for (Py_ssize_t j = 0; j < n; j++)
         unit[j] += unit[j] == 0;
 }
@@ -62,10 +63,10 @@ static PyObject *raw_powers(PyObject *Py_UNUSED(module), PyObject *args) {
     Table table;
     if (!PyArg_ParseTuple(args, "On", &samples, &run) || !read_table(samples, &view, &table))
         return NULL;
-    double unused = 0, means[4];
-    Result result = {&unused, &unused, &unused, {means, means + 1, means + 2, means + 3}};
+    double zero = 0, means[4];
+    Result result = {&zero, &zero, &zero, {means, means + 1, means + 2, means + 3}};
     PyThreadState *thread = PyEval_SaveThread();
-    average_powers(RAW, &table, run, 0, 1, &result);
+    average_powers(wide_vectors ? RAW : LESS_ZERO, &table, run, 0, 1, &result);
     PyEval_RestoreThread(thread);
     PyBuffer_Release(&view);
     return Py_BuildValue("dddd", means[0], means[1], means[2], means[3]);

@@ -9,60 +9,72 @@
 
 #define TERM(pass, x, origin, shift, unit)                                                         \
     ((pass) == RAW       ? (x)                                                                     \
-     : (pass) == SHIFT   ? (x) - (origin)                                                          \
+     : (pass) <= SHIFT   ? (x) - (origin)                                                          \
      : (pass) == CENTRED ? (x) - (origin) - (shift)                                                \
                          : ((x) - (origin) - (shift)) / (unit))
 #define FOR_POWERS(p) _Pragma("GCC unroll 4") for (int p = 0; p < 4; p++)
-#define IS_WANTED(pass, p) ((pass) == RAW || ((pass) == SHIFT) == ((p) == 0))
+#define IS_WANTED(pass, p) ((pass) < SHIFT || ((pass) == SHIFT) == ((p) == 0))
 
 typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 typedef double Quad __attribute__((vector_size(32)));
 
-/* Add `groups` groups of eight rows, one or two, which a vector's two halves work on at once. */
-INLINE void add_groups(Pass pass, const double *x, int groups, double origin, double shift,
-                       double unit, Pair *lanes) {
+/* The lanes of two columns, and the numbers that their terms need, in the halves of vectors. */
+typedef struct {
+    Quad origin, shift, unit, lanes[4];
+} Twins;
+
+/* Add eight rows to each half. If `in_turn`, the low half then gets those of the high half too. */
+INLINE void add_eights(Pass pass, const double *low, const double *high, bool in_turn, Twins *to) {
     Quad y[4], power[4];
 #pragma GCC unroll 4
     for (int i = 0; i < 4; i++) {
-        Pair first = ((const Pair *)x)[i], second = ((const Pair *)x)[i + 4 * (groups - 1)];
+        Pair first = ((const Pair *)low)[i], second = ((const Pair *)high)[i];
         Quad both = {first[0], first[1], second[0], second[1]};
-        power[i] = y[i] = TERM(pass, both, origin, shift, unit);
+        power[i] = y[i] = TERM(pass, both, to->origin, to->shift, to->unit);
     }
     FOR_POWERS(p) {
         Quad sum = (power[0] + power[1]) + (power[2] + power[3]);
         if (IS_WANTED(pass, p))
-            lanes[p] += (Pair){sum[0], sum[1]};
-        if (IS_WANTED(pass, p) && groups == 2)
-            lanes[p] += (Pair){sum[2], sum[3]};
+            to->lanes[p] += sum;
+        if (IS_WANTED(pass, p) && in_turn)
+            to->lanes[p] += (Quad){sum[2], sum[3], 0, 0};
 #pragma GCC unroll 4
         for (int i = 0; i < 4; i++)
             power[i] *= y[i];
     }
 }
 
-/* Sum one run of one column. */
+/* Sum one run of one column or of two. A lone column gives the high half its next eight rows. */
 INLINE void sum_down(Pass pass, const Table *table, Py_ssize_t row, Py_ssize_t end,
-                     Py_ssize_t column, const Result *result) {
-    double origin = result->origin[column], shift = result->shift[column];
-    double unit = result->unit[column], spare[TILE];
-    Pair lanes[4] = {0}, last[4] = {0};
+                     Py_ssize_t column, int columns, const Result *result) {
+    Py_ssize_t a = column, b = column + columns - 1;
+#define HALVES(row) {row[a], row[a], row[b], row[b]}
+    Twins twins = {HALVES(result->origin), HALVES(result->shift), HALVES(result->unit), {{0}}};
+    double spare[2][TILE];
+    Quad last[4] = {0};
     for (; row < end; row += TILE) {
         Py_ssize_t i = 0, n = SMALLER(TILE, end - row);
-        const double *x = doubles(table, row, column, table->row_step, n, spare);
-        for (; i + 16 <= n; i += 16)
-            add_groups(pass, x + i, 2, origin, shift, unit, lanes);
+        const double *x = doubles(table, row, a, table->row_step, n, spare[0]);
+        const double *z = columns == 1 ? x : doubles(table, row, b, table->row_step, n, spare[1]);
+        for (; columns == 1 && i + 16 <= n; i += 16)
+            add_eights(pass, x + i, x + i + 8, true, &twins);
         for (; i + 8 <= n; i += 8)
-            add_groups(pass, x + i, 1, origin, shift, unit, lanes);
-        FOR_POWERS(p) last[p] = lanes[p]; /* A copy lets the lanes stay in registers. */
+            add_eights(pass, x + i, z + i, false, &twins);
+        FOR_POWERS(p) last[p] = twins.lanes[p]; /* A copy lets the lanes stay in registers. */
         for (; i < n; i++) {
-            double y = TERM(pass, x[i], origin, shift, unit), power = y;
+            Quad both = {x[i], x[i], z[i], z[i]};
+            Quad y = TERM(pass, both, twins.origin, twins.shift, twins.unit), power = y;
             FOR_POWERS(p) {
-                last[p][i & 1] += power;
+                last[p][i & 1] += power[0];
+                last[p][2 + (i & 1)] += power[2];
                 power *= y;
             }
         }
     }
-    FOR_POWERS(p) result->sums[p][column] += last[p][0] + last[p][1];
+    FOR_POWERS(p) {
+        for (int j = 0; j < columns; j++)
+            result->sums[p][column + j] += last[p][2 * j] + last[p][2 * j + 1];
+    }
 }
 
 /* Add to a lane of each of n columns either one row, or four rows as (x0 + x1) + (x2 + x3). */
@@ -108,7 +120,9 @@ INLINE void sum_across(Pass pass, const Table *table, Py_ssize_t row, Py_ssize_t
 INLINE void sum_run(Pass pass, const Table *table, Py_ssize_t row, Py_ssize_t end,
                     Py_ssize_t column, Py_ssize_t n, const Result *result) {
     if (n == 1 && table->rows > table->columns)
-        sum_down(pass, table, row, end, column, result);
+        sum_down(pass, table, row, end, column, 1, result);
+    else if (n == 2 && table->rows > table->columns)
+        sum_down(pass, table, row, end, column, 2, result);
     else
         sum_across(pass, table, row, end, column, n, result);
 }
@@ -121,7 +135,9 @@ INLINE void average_body(Pass pass, const Table *table, Py_ssize_t run, Py_ssize
     for (Py_ssize_t row = 0, end; row < table->rows; row = end) {
         end = row + SMALLER(run, table->rows - row);
         if (pass == RAW)
-            sum_down(RAW, table, row, end, column, result);
+            sum_down(RAW, table, row, end, column, 1, result);
+        else if (pass == LESS_ZERO)
+            sum_down(LESS_ZERO, table, row, end, column, 1, result);
         else if (pass == SHIFT)
             sum_run(SHIFT, table, row, end, column, n, result);
         else if (pass == CENTRED)

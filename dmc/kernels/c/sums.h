@@ -7,8 +7,10 @@
 #define PANEL 128 /* the most columns that are summed side by side */
 
 /* A pass sums powers of a term y: RAW the first four of x, SHIFT the first of x - origin, CENTRED
- * the second to fourth of x - origin - shift, and SCALED those of the same over a unit. */
-typedef enum { RAW, SHIFT, CENTRED, SCALED } Pass;
+ * the second to fourth of x - origin - shift, and SCALED those of the same over a unit.
+ * LESS_ZERO is RAW less an origin of 0: without wide vectors, GCC's code for RAW is five times
+ * slower than that. */
+typedef enum { RAW, LESS_ZERO, SHIFT, CENTRED, SCALED } Pass;
 
 /* The rows of the result, each with a number for every column. */
 typedef struct {
