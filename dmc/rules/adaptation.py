@@ -65,7 +65,7 @@ def adapted(
             yield Draw(4 * size, Role.TIMING, continues=True, tuning=tuning_of(choice.density))
         share = replace(goal, alpha=round_risk(goal.alpha, attempt))
         plain_std = plain(learned.plain()[0].reshape(first.shape))
-        if sized_for.proved and (why := why_long(with_floor(each, plain_std), learned)):
+        if sized_for.proved and (why := why_long(with_floor(each, plain_std), learned, space)):
             yield Note(why)
         rule = follow(method, with_floor(share, plain_std))
         watch = _Watch(learner, learned, min(bound, _ALARM_KURTOSIS), attempt + 1 < _MOST_ATTEMPTS)

@@ -1,6 +1,9 @@
 """What a run says of the density that it learned, in words and as `details["density"]`."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from dmc.formatting import format_count
 from dmc.rules.floor import floor_size
@@ -8,16 +11,16 @@ from dmc.rules.learning import Learned, Space
 from dmc.rules.planning import finest_precision
 from dmc.rules.protocol import Goal
 from dmc.rules.trials import Choice
-from dmc.theory.density import DEFENSIVE, Map
+from dmc.theory.density import DEFENSIVE, Density, Map
 
-_MOST_LISTED = 6
+_MOST_LISTED, _MOST_LOCATED = 6, 12  # coordinates
 _LONG = 2 * 10**7  # evaluations, which take a few seconds at least
 _WHY_LONG = (
-    "The tolerance takes about {} evaluations: the integrand lives in a tiny part of the domain, "
+    "The tolerance takes about {} evaluations: the integrand lives in a tiny part of the domain{}, "
     "and the guarantee needs a long search of the rest for a second such part. To finish sooner, "
-    "narrow the domain to where it lives (dmc.plot shows that, also after a run with a budget), or "
-    "shift the laws there and weight the integrand; loosen the tolerance; or pass "
-    "method=dmc.CLT() (--method CLT), which skips that search and has no guarantee."
+    "narrow the domain to a box several times that part's width, or shift the laws there and "
+    "weight the integrand; loosen the tolerance; or pass method=dmc.CLT() (--method CLT), which "
+    "skips that search and has no guarantee."
 )
 
 
@@ -30,11 +33,11 @@ def described(choice: Choice, space: Space, evaluations: int) -> dict[str, Any]:
         "evaluations": evaluations,
         "dimension": space.dimension,
         "normal": space.normal,
-        "maps": [_described(each, share * (1 - DEFENSIVE)) for each, share in maps],
+        "maps": [_described(each, share * (1 - DEFENSIVE), space) for each, share in maps],
     }
 
 
-def _described(each: Map, share: float) -> dict[str, Any]:
+def _described(each: Map, share: float, space: Space) -> dict[str, Any]:
     """A map's own axis 0 points away from the mass, and users expect it to point towards it."""
     edges, direction = dict(each.edges), each.direction
     if direction is not None and 0 in edges:
@@ -44,7 +47,24 @@ def _described(each: Map, share: float) -> dict[str, Any]:
         "axes": list(edges),
         "edges": [row.tolist() for row in edges.values()],
         "direction": None if direction is None else (-direction).tolist(),
+        "bulk": _bulk(each, space),
     }
+
+
+def _bulk(each: Map, space: Space) -> list[list[float]] | None:
+    """For each of the user's coordinates, the range that holds four fifths of a map's points."""
+    if space.dimension > _MOST_LOCATED:
+        return None
+    points = space.locate(Density(space.normal).typical(each, space.dimension))
+    return np.quantile(points, [0.1, 0.9], axis=1, method="nearest").T.tolist()
+
+
+def range_in_words(low: float, high: float) -> str:
+    """With enough digits to tell the ends apart."""
+    size = max(abs(low), abs(high))
+    digits = 2 + math.ceil(math.log10(size / (high - low))) if high > low else 6
+    low, high = (float(f"{end:.{max(digits, 2)}g}") for end in (low, high))
+    return f"{low:.15g} to {high:.15g}"
 
 
 def report(choice: Choice, evaluations: int, restarts: int) -> str:
@@ -61,7 +81,7 @@ def report(choice: Choice, evaluations: int, restarts: int) -> str:
     )
 
 
-def why_long(goal: Goal, learned: Learned) -> str:
+def why_long(goal: Goal, learned: Learned, space: Space) -> str:
     """Why the run will be long though the density is good, if the floor makes it so."""
     pilot = learned.lesson.moments
     if not goal.tolerance.given:
@@ -71,7 +91,11 @@ def why_long(goal: Goal, learned: Learned) -> str:
     # The spread alone asks for about 10·(σ/ε)² points.
     if size < _LONG or size * finest_precision(allowed, pilot.std) ** 2 < 30:
         return ""
-    return _WHY_LONG.format(_about(size))
+    maps = [each for each in learned.density.maps if each.edges]
+    if space.dimension > _MOST_LISTED or not 0 < len(maps) <= 2:
+        return _WHY_LONG.format(_about(size), "")
+    boxes = (" by ".join(range_in_words(*ends) for ends in _bulk(m, space) or ()) for m in maps)
+    return _WHY_LONG.format(_about(size), f" (mostly {', and '.join(boxes)})")
 
 
 def _about(number: float) -> str:

@@ -5,6 +5,7 @@ starts from there: so each of several peaks gets a map of its own.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ class Space(NamedTuple):
     normal: bool  # whether points are standard normals, or else lie in the unit cube
     has_tails: bool  # whether the cube's faces may stand for infinity
     unbounded: bool  # whether limits may be infinite, so that mass can lie at any distance
+    locate: Callable[[np.ndarray], np.ndarray]  # from such points to the user's coordinates
 
 
 class Learned(NamedTuple):

@@ -21,10 +21,11 @@ from dmc.rules.trials import Trial
 from dmc.sampling.source import Batch, Binding, Drawer
 from dmc.sources.controls import Controlled
 from dmc.sources.domains.kinds import Box, Normal
-from dmc.sources.domains.region import open_ends
+from dmc.sources.domains.region import open_ends, place
 from dmc.sources.integral import Integral, QuasiIntegral
 from dmc.sources.keywords import Keywords
 from dmc.sources.sampler import Source
+from dmc.theory.density import Density
 from dmc.values import Samples
 
 _NEAR_SHELLS = 4  # These always count, as they show whether the integrand is 0 everywhere.
@@ -126,7 +127,12 @@ class Adapted(_Around):
     def rule(self, method: Method, goal: Goal) -> Rule:
         domain, quasi = self.integral.domain, isinstance(self.integral, QuasiIntegral)
         kind = isinstance(domain, Normal), not isinstance(domain, Box), bool(open_ends(domain))
-        space = Space(domain.dimension, *kind)
+
+        def locate(points: np.ndarray) -> np.ndarray:
+            drawn = self.integral.drawn_from(Density(kind[0]), points)
+            return place(domain, drawn, goal.parameters).coordinates
+
+        space = Space(domain.dimension, *kind, locate)
         rule = adapted(self.inner.rule, method, self.sized_for, goal, space, quasi)
         return self.integral.by_quantiles(rule)
 

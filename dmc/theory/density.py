@@ -112,6 +112,12 @@ class Density:
             unit[:, columns] = self._out_of_frame(each, part)
         return Points(unit, self.at(unit))
 
+    def typical(self, frame: Map, dimension: int) -> np.ndarray:
+        """Some fixed points that follow one map alone."""
+        unit = np.random.default_rng(0).random((dimension, 256))
+        frame.push(unit)
+        return self._out_of_frame(frame, unit)
+
     def at(self, coordinates: np.ndarray) -> np.ndarray:
         if not self.normal:
             return DEFENSIVE + self._mixture.at(coordinates)

@@ -278,3 +278,14 @@ def test_laws_with_awkward_quantiles_are_served_or_named_at_once():
         dmc.integrate(np.log, [stats.zipf(2)], abs_tol=0.01, **ADAPT)
     slow = dmc.integrate(np.cos, [stats.exponnorm(1)], max_samples=8, method=dmc.CLT(), **ADAPT)
     assert "each quantile of the domain's exponnorm" in slow.notes[0]
+
+
+def test_the_result_and_its_plot_say_where_the_mass_lies_in_the_users_units():
+    result = dmc.integrate(
+        lambda x: peak(x, 30, 1), [(np.inf, 0)], rel_tol=0.1, max_samples=400_000, **ADAPT
+    )
+    [(low, high)] = learned(result)["maps"][-1]["bulk"]
+    assert 26 < low < 29.5
+    assert 30.5 < high < 34
+    legend = dmc.plot(result).get_legend()
+    assert legend.get_texts()[0].get_text().startswith("coordinate 0: mostly 2")

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from dmc.api.plots.labels import set_title, show_legend
+from dmc.rules.learned import range_in_words
 
 if TYPE_CHECKING:
     from dmc.result import Estimate
@@ -43,12 +44,18 @@ def _curves(learned: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray, np.nd
     """Names, edges and heights. Maps without a rotation share their axes, so those add up."""
     plain = [each for each in learned["maps"] if each["direction"] is None]
     for axis in sorted({axis for each in plain for axis in each["axes"]}):
-        yield f"coordinate {axis}", *_marginal(plain, axis)
+        yield f"coordinate {axis}{_whereabouts(plain, axis)}", *_marginal(plain, axis)
     turned = [each for each in learned["maps"] if each["direction"] is not None]
     for number, each in enumerate(turned, 1):
         for axis in each["axes"]:
             name = f"rotated axis {axis}" if axis else "along the learned direction"
             yield name + f" (map {number})" * (len(turned) > 1), *_marginal([each], axis)
+
+
+def _whereabouts(maps: list[Mapping[str, Any]], axis: int) -> str:
+    """The horizontal axis cannot show every coordinate's own units, so the legend does."""
+    ranges = [each["bulk"][axis] for each in maps if each.get("bulk") and axis in each["axes"]]
+    return f": mostly {range_in_words(*ranges[0])}" if len(ranges) == 1 else ""
 
 
 def _marginal(maps: list[Mapping[str, Any]], axis: int) -> tuple[np.ndarray, np.ndarray]:

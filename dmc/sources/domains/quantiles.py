@@ -47,9 +47,10 @@ def has_tail_beyond_reach(law: Any) -> bool:
 
 def _is_discrete(law: Any) -> bool:
     """A law that lists its values, as `xk`, has a table of its own."""
-    return (
-        hasattr(law, "pmf") and hasattr(law, "ppf") and not hasattr(getattr(law, "dist", law), "xk")
-    )
+    from scipy.stats import rv_discrete
+
+    family = getattr(law, "dist", law)
+    return isinstance(family, rv_discrete) and not hasattr(family, "xk")
 
 
 def _is_summed(law: Any) -> bool:
@@ -71,11 +72,12 @@ def _table_within(law: Any, width: int) -> _Table | None:
     if median % 1 or abs(median) > 2**52:  # SciPy's `pmf` may round a shifted value off its step.
         return None
     values = np.arange(max(low, median - width), min(high, median + width) + 1, dtype=float)
-    outer = law.pmf(values[[0, -1]]) * width
-    if not np.all((outer < _NOTHING) | (values[[0, -1]] == [low, high])):
+    outer, is_end = law.pmf(values[[0, -1]]), values[[0, -1]] == [low, high]
+    if not np.all(is_end | (outer * width < _NOTHING)):
         return None
     levels = np.cumsum(law.pmf(values)) if _is_summed(law) else law.cdf(values)
-    if not abs(levels[-1] - 1) < 1e-9:
+    # More than rounding may lie further out, beyond a gap.
+    if not is_end.all() and not abs(levels[-1] - levels[0] + outer[0] - 1) < 1e-13:
         return None
     # Rounding may leave the last level below 1. What lies above it goes to the first such value.
     levels = np.maximum.accumulate(levels)
