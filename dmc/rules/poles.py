@@ -26,7 +26,7 @@ NO_NUMBER = 1e270  # A sample must be finite, so this stands for a point that ga
 _SHARE, _BUDGET_SHARE, _MOST_POINTS = 12, 200, 1 << 13  # The scan takes one point in this many.
 _SPARED = 500  # of a budget, so that all the checks together stay within 1 % of it
 _STEEP = 64  # A logarithm stays below this many times its value at a base.
-_MOST_LADDERS, _MOST_ZOOMS = 4, 2
+_MOST_LADDERS, _MOST_ZOOMS, _LEAST_CALL = 4, 2, 32
 _ZOOM = np.arange(-20, 20) / 8 + 0.03  # in cells of the step before
 _DIVERGES = (
     "The integrand{outputs} grows without bound near {place}, so fast that the integral seems to "
@@ -119,9 +119,11 @@ def _values(rays: list[Ray]) -> Steps[list[np.ndarray]]:
         return []
     ends = np.cumsum([len(ray.steps) for ray in rays])
     tuning = {Look.KEY: "look for a pole", "rays": tuple(rays)}
-    values = (
-        yield Draw(int(ends[-1]), Role.CHECK, Listing(), tuning=tuning, estimates=False)
-    ).values
+    # Calls that are shorter than the run's own let several threads share a slow integrand.
+    last = (yield AskHistory()).stages[-1]
+    batch = max(last.evaluations // max(last.n_calls, 1) // 2, _LEAST_CALL)
+    draw = Draw(int(ends[-1]), Role.CHECK, Listing(), tuning=tuning, estimates=False, batch=batch)
+    values = (yield draw).values
     return np.split(np.where(abs(values) < NO_NUMBER / 1e20, values, np.nan), ends[:-1])
 
 

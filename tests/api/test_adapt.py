@@ -237,7 +237,7 @@ def test_the_plot_shows_the_density_where_the_integrand_lives(f, domain, labels)
 
     result = dmc.integrate(f, domain, rel_tol=0.02, **ADAPT)
     curves = dmc.plot(result, ax=Figure().subplots()).patches
-    assert [curve.get_label() for curve in curves] == labels
+    assert [curve.get_label().split(":")[0] for curve in curves] == labels
     heights, edges, _ = curves[0].get_data()
     assert 0.45 < edges[heights.argmax()] < 0.55 if f is peak else edges[heights.argmax()] > 2.2
 
