@@ -2,6 +2,7 @@
 
 import io
 import json
+import time
 
 import dask
 import numpy as np
@@ -92,7 +93,11 @@ def test_an_ample_budget_changes_nothing():
 
 @pytest.mark.slow
 def test_a_time_budget_measures_the_levels_and_outlasts_a_checkpoint(tmp_path):
-    options = {"method": dmc.Multilevel(4, cost=[1e4, 1, 1, 1, 1], kurtosis=50)}
+    def paced(rng, n, level):
+        time.sleep(n * 2**level * 3e-6)  # A sleep keeps its pace on a machine whose speed varies.
+        return call(rng, n, level)
+
+    options = {"sampler": paced, "method": dmc.Multilevel(4, cost=[1e4, 1, 1, 1, 1], kurtosis=50)}
     run(abs_tol=0.5, checkpoint=tmp_path / "run.dmc", **options)
     result = run(max_seconds=2, checkpoint=tmp_path / "run.dmc", **options)
     sizes = result.details["levels"]["n_samples"]
