@@ -134,7 +134,8 @@ class Backlog:
             # Under a time budget, a cell that waits to be timed is losing its share.
             urgent = stage.draw.role is Role.TIMING and not stage.n_issued
             (self._turns.appendleft if urgent else self._turns.append)(stage)
-        self.seconds += seconds - self._ready.get(stage, 0.0)
+        # Rounding may have swallowed a small stage's seconds while a large one was in the sum.
+        self.seconds = max(self.seconds + seconds - self._ready.get(stage, 0.0), 0.0)
         self._ready[stage] = seconds
 
     def cut(self, seconds: float) -> Pieces:
