@@ -37,7 +37,7 @@ class Batches:
         self._is_stopping = isinstance(spec.draw, DrawUntil)
         self._draw = drawer_for(source, binding, spec.draw.role)
         self.may_misuse_rng = source.uses_rng and not checking
-        self._last_head: Samples | None = None
+        self._last_head = b""
         self.sizes: list[int] = []  # of the calls for the current block
         self.n_drawn = self.n_values = self.n_calls = 0
         self.sampler_seconds = 0.0
@@ -102,10 +102,9 @@ class Batches:
 
     def _refuse_repeated_head(self, samples: Samples) -> None:
         """Two streams never begin with the same 16 distinct samples, in the same order."""
-        head, last = samples[:32].copy(), self._last_head
-        self._last_head = head
-        same = last is not None and head.tobytes() == last.tobytes()
-        if same and len(np.unique(head, axis=0)) >= 16:
+        head = samples[:32]
+        last, self._last_head = self._last_head, head.tobytes()
+        if last == self._last_head and len(np.unique(head, axis=0)) >= 16:
             raise checks.repeated_batches()
 
 
