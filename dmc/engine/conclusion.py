@@ -83,8 +83,10 @@ def too_many_samples(cell: Cell, over: OverLimit, threads: int) -> TooManySample
 
 
 def vanishing_mean(cell: Cell) -> str | None:
-    if cell.n_samples < _TELLING or not cell.job.method.estimand.is_mean:
+    if cell.n_samples < _TELLING:
         return None
+    if not cell.job.method.estimand.is_mean:
+        return cell.job.method.vanishing_value(cell.goal, cell.so_far())
     return for_vanishing_mean(cell.job.method, cell.goal, cell.so_far().pooled())
 
 

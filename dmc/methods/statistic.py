@@ -18,7 +18,7 @@ from dmc.rules.outputs import reported
 from dmc.rules.protocol import Estimand, Forecast, Forecaster, Goal, Method, Outcome, Rule
 from dmc.rules.requests import Role, Steps
 from dmc.rules.statistics.rounds import look, pilot, statistic_rounds
-from dmc.rules.statistics.sizes import forecast
+from dmc.rules.statistics.sizes import forecast, vanishing_value
 from dmc.rules.statistics.sketch import Sketch
 from dmc.theory.tolerance import Interval
 from dmc.values import plain
@@ -86,6 +86,11 @@ class StatisticRounds(Method):
             return Interval(unknown, unknown, unknown)
         sketch = self._sketch(goal, history.stages)
         return sketch.shaped(sketch.band())
+
+    def vanishing_value(self, goal: Goal, history: History) -> str | None:
+        if not _own(history.stages):
+            return None
+        return vanishing_value(self._sketch(goal, history.stages), goal)
 
     def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]]:
         sketcher, role = partial(self._sketch, goal), Role.ANSWER

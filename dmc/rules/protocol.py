@@ -119,6 +119,10 @@ class Method(ABC):
         """A band for a run that is not over. It proves nothing."""
         return normal_band(history.pooled(), goal.alpha)
 
+    def vanishing_value(self, goal: Goal, history: History) -> str | None:
+        """For a statistic other than the mean: the remedy, if it may be 0 under `rel_tol`."""
+        return None
+
     def pilot(self, goal: Goal, sizes: Iterator[int]) -> Steps[tuple[Outcome, Forecaster]] | None:
         """A pilot for `dmc.plan`, if moments are not enough to forecast the rule's cost.
 

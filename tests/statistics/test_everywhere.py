@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import time
 import warnings
 
 import numpy as np
@@ -270,3 +271,21 @@ def test_a_ratio_that_does_not_fit_the_outputs(sampler, denominator, tolerance, 
 )
 def test_the_commands_spellings(text, meant):
     assert read_statistic(text) == meant
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("statistic", [None, dmc.Quantile(0.5)], ids=str)
+def test_a_long_run_says_that_a_relative_tolerance_cannot_reach_0(statistic):
+    def paced(rng, n):
+        time.sleep(n * 1e-6)
+        return normal(rng, n)
+
+    def stop_at_a_warning(snapshot):
+        said.extend(snapshot.warnings)
+        if said or snapshot.seconds > 30:
+            raise KeyboardInterrupt
+
+    said = []
+    with pytest.raises(dmc.Interrupted):
+        dmc.estimate(paced, statistic=statistic, rel_tol=0.05, rng=1, progress=stop_at_a_warning)
+    assert "may be 0, which no relative tolerance reaches" in said[0]

@@ -60,14 +60,20 @@ def refuse_if_hopeless(sketch: Sketch, goal: Goal, risk: float) -> None:
         return
     if _passes(sketch, goal, risk, sketch.n, -sketch.margin, goal.limit):
         return
+    hopeful = _size(sketch, goal, risk, sketch.n, -sketch.margin)
+    refuse_over_limit(goal, hopeful, vanishing_value(sketch, goal) or "")
+
+
+def vanishing_value(sketch: Sketch, goal: Goal) -> str | None:
+    """The remedy, if the samples cannot tell a value from 0 and its tolerance is relative."""
     _, low, high = sketch.band()
     near_zero = (low <= 0) & (high >= 0) & (goal.tolerance.absolute == 0) & (low < high)
-    cause = (
+    if not (goal.tolerance.given and np.any(near_zero)):
+        return None
+    return (
         f"The value{sketch.which(near_zero)} may be 0, which no relative tolerance reaches: add "
         "an abs_tol."
     )
-    hopeful = _size(sketch, goal, risk, sketch.n, -sketch.margin)
-    refuse_over_limit(goal, hopeful, cause if np.any(near_zero) else "")
 
 
 def forecast(sketch: Sketch, goal: Goal) -> Forecast:
