@@ -49,6 +49,7 @@ class Look:
     HALVES = "compare a call with its halves"
     SHORT_CALLS = "make many short calls"
     FIRST_CALL = "the run's first call"  # a key of its own, for what TWICE is to make again
+    ALONE = "each point alone"  # a key of its own: TWICE gives an integrand one point a call
     STEPS = "steps between floats"  # a side column of TWICE, for samples of low precision
 
 

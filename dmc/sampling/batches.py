@@ -21,7 +21,7 @@ from dmc.sampling.streams import stream_code
 from dmc.values import Samples
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
-_OF_CHECKS = (Look.KEY, Look.FIRST_CALL, NEGLIGIBLE)
+_OF_CHECKS = (Look.KEY, Look.FIRST_CALL, Look.ALONE, NEGLIGIBLE)
 _REPEATS = 20  # a sound sampler repeats a varied batch this often with probability below 1e-12
 
 

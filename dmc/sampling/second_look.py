@@ -1,5 +1,6 @@
 """The drawers of a check stage, which compare a function with itself."""
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -71,6 +72,19 @@ def _differences(source: Drawable, binding: Binding) -> Drawer:
         return Batch(np.append(differs, False), side)
 
     return draw
+
+
+def one_at_a_time(evaluate: Callable[[Samples], Samples], x: Samples, usual: Samples) -> Samples:
+    """An integrand's values at the columns of `x`, each from a call of its own.
+
+    SciPy squeezes a single point to another shape, so a sound integrand may fail on one. Such a
+    point keeps its `usual` value.
+    """
+    values = usual.copy()
+    for i in range(len(values)):
+        with contextlib.suppress(Exception):
+            values[i] = evaluate(x[:, i : i + 1].copy())[0]
+    return values
 
 
 def _differ(one: Samples, other: Samples, binding: Binding) -> Samples:

@@ -13,9 +13,10 @@ from dmc.rules.peaks import minding_peaks
 from dmc.rules.poles import PoleSearch
 from dmc.rules.protocol import Goal, Method, Rule
 from dmc.rules.replicates import replicated
-from dmc.rules.requests import Note
+from dmc.rules.requests import Look, Note
 from dmc.rules.trials import Trial
 from dmc.sampling.checks import check_range
+from dmc.sampling.second_look import one_at_a_time
 from dmc.sampling.source import Batch, Binding, Drawer
 from dmc.sources.domains import cube, region
 from dmc.sources.domains.kinds import Domain, Normal, law_name
@@ -71,6 +72,9 @@ class Integral(Source):
                 x = self.domain.draw(rng, n)
             else:
                 x = self.drawn_from(density, density.draw(rng, self.domain.dimension, n)[0])
+            if binding.tuning.get(Look.ALONE):
+                together = evaluate(x.copy()).copy()
+                return Batch(together), Batch(one_at_a_time(evaluate, x, together))
             # An integrand may write into its argument, or fill the same array again.
             parts = np.split(x[:, ::-1], [min(n // 2, _FEW_POINTS)] * (n > 1), axis=1)
             again = np.concatenate([evaluate(part.copy()).copy() for part in parts])

@@ -129,6 +129,26 @@ def test_a_sampler_that_spawns_agrees_with_itself_over_many_blocks_of_a_check():
     assert not warned(spawning, max_samples=40_000, batch_size=8)
 
 
+@pytest.mark.parametrize("points", ["iid", "sobol"])
+def test_a_reduction_over_all_points_that_leaves_a_constant_is_doubted(points):
+    def run(f):
+        return dmc.integrate(f, [(-1, 1)] * 4, points=points, abs_tol=0.5, rng=1)
+
+    result = run(lambda x: (np.linalg.norm(x) < 1) * np.ones(len(x)))
+    assert not result.guaranteed
+    assert "axis=1" in result.warnings[0]
+    # SciPy gives a bare number for one point, which is no fault of a true constant.
+    assert run(lambda x: 0 * stats.multivariate_normal(np.zeros(4)).pdf(x)).guaranteed
+
+
+def test_so_is_one_that_varies_only_in_the_short_calls_of_a_pilot():
+    def corner(x):
+        return np.full(len(x), (x > 0.5).all())
+
+    result = dmc.integrate(corner, [(0, 1)] * 2, method=dmc.Bounded(0, 1), abs_tol=0.002, rng=1)
+    assert not result.guaranteed
+
+
 def cached():
     cache = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dmc.rules.driver import relay
 from dmc.rules.history import History
-from dmc.rules.protocol import Goal, Rule
+from dmc.rules.protocol import Goal, Outcome, Rule
 from dmc.rules.requests import (
     NEGLIGIBLE,
     PROBE_SIZE,
@@ -20,6 +20,7 @@ from dmc.rules.requests import (
     Steps,
     draws_of,
 )
+from dmc.values import some
 
 # One sample is drawn twice for this many of the answer's. A stopping rule gets more, as only its
 # rare events can differ.
@@ -28,7 +29,7 @@ _MOST_DRAWN_TWICE = 1 << 16
 _LEAST_BUDGET = 64  # a smaller one would be overdrawn by too much
 _TRIALS, _LEAST_FOR_TRIALS = 5, 10_000
 _SHORT_CALLS, _SHORT_CALL = 600, 16
-_NUDGES = 5
+_NUDGES, _POINTS_ALONE = 5, 48
 # The samples in a call that is nudged: at a glance, and when looking closer.
 GLANCED_ROWS, NUDGED_ROWS = 16, 32
 _GLANCE_SAMPLES = 8 + 2 * GLANCED_ROWS
@@ -61,9 +62,21 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
     # Only now is the length of a stopping rule's run known.
     if not answers and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
         yield _twice(last, history.n_samples // _STOPPING_SHARE, goal, uses_rng, history)
+    if not uses_rng:
+        yield from _points_alone(outcome, goal, history)
     for glance in history.looks(Look.GLANCE):
         yield from _look_closer(answers[glance.draw.series], goal, *glance.moments.mean)
     return outcome
+
+
+def _points_alone(outcome: Outcome, goal: Goal, history: History) -> Steps[None]:
+    """A product, a norm or `all` over a whole batch may come out the same for any few points."""
+    if goal.timed or history.n_samples < _LEAST_FOR_TRIALS:
+        return
+    last = history.stages[-1]  # The pilots' calls may be short enough to vary.
+    if last.draw.estimates and some(last.moments.spread <= np.max(outcome.rounding)):
+        check = _twice(last.draw, _POINTS_ALONE, goal, False, history)
+        yield replace(check, tuning={**check.tuning, Look.ALONE: True})
 
 
 def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) -> Steps[None]:
