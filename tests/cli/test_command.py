@@ -132,7 +132,8 @@ def test_methods_are_read_as_typed_and_as_printed(text, method):
 
 def test_help_and_import_leave_the_heavy_libraries_alone():
     code = """
-import sys, dmc
+import sys
+from dmc import *
 from dmc.cli.main import main
 main(["--help"], standalone_mode=False)
 print(sorted({"distributed", "xarray", "pandas", "scipy", "matplotlib", "rich"} & set(sys.modules)))

@@ -68,7 +68,8 @@ def test_the_environment_turns_the_loops_off():
 
 
 def test_importing_dmc_loads_no_loop():
-    code = "import sys, dmc; print({'dmc.kernels._loops', 'dask', 'scipy'} & set(sys.modules))"
+    code = "import sys; from dmc import *; "
+    code += "print({'dmc.kernels._loops', 'dask', 'scipy'} & set(sys.modules))"
     assert run_python("-c", code).stdout == "set()\n"
 
 
