@@ -47,7 +47,7 @@ class Cell:
         self.costs: dict[Hashable, Cost] = defaultdict(Cost)  # by series
         self.outcome: Outcome | None = None
         rule = job.source.rule(job.method, self.goal)
-        self._rule = with_second_look(rule, self.goal, job.source.uses_rng)
+        self._rule = with_second_look(rule, self.goal, job.source.uses_rng, bool(job.provisos))
         self._clock, self._budget = clock, budget
         self._started = self._last_closed = clock()
         self._side_by_side = False

@@ -184,6 +184,12 @@ def test_state_that_settles_is_doubted(make, options):
     assert "first call gave other samples" in warned(make(), **options)
 
 
+def test_an_accepted_change_that_keeps_the_law_is_no_state(tmp_path):
+    dmc.estimate(lambda r, n: r.random(n), abs_tol=0.001, rng=1, checkpoint=tmp_path / "run.dmc")
+    accepting = dmc.Checkpoint(tmp_path / "run.dmc", accept_changes=True)
+    assert not warned(lambda r, n: 1 - r.random(n), abs_tol=0.0007, checkpoint=accepting)
+
+
 def test_a_table_that_is_made_on_first_use_is_no_state():
     table = functools.cache(lambda: np.linspace(0, 1, 1000))
     assert not warned(lambda rng, n: rng.choice(table(), n))

@@ -35,15 +35,22 @@ GLANCED_ROWS, NUDGED_ROWS = 16, 32
 _GLANCE_SAMPLES = 8 + 2 * GLANCED_ROWS
 
 
-def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
-    """Follow `rule`, with check stages beside the first answer of each series."""
+def with_second_look(rule: Rule, goal: Goal, uses_rng: bool, has_changed: bool) -> Rule:
+    """Follow `rule`, with check stages beside the first answer of each series.
+
+    If the function `has_changed` since the run began, its first call need not come out the same.
+    """
     if (goal.max_samples or _LEAST_BUDGET) < _LEAST_BUDGET:
         return (yield from rule)
     answers: dict[Hashable, Draw] = {}
 
+    def twice_for(draw: Draw, size: int, history: History) -> Draw:
+        first = _first_call(draw, history) if uses_rng and not has_changed else {}
+        return _twice(draw, max(size, 3 if uses_rng else PROBE_SIZE), goal, first)
+
     def checks_of(draw: Draw, history: History) -> list[Draw]:
         answers[draw.series], evaluations = draw, draw.size * draw.weight
-        twice = _twice(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), goal, uses_rng, history)
+        twice = twice_for(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), history)
         worth_a_glance = uses_rng and not goal.timed and evaluations >= _LEAST_FOR_TRIALS
         return [twice, _check(draw, Look.GLANCE, 1, _GLANCE_SAMPLES)] if worth_a_glance else [twice]
 
@@ -61,9 +68,8 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool) -> Rule:
     history = yield AskHistory()
     # Only now is the length of a stopping rule's run known.
     if not answers and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
-        yield _twice(last, history.n_samples // _STOPPING_SHARE, goal, uses_rng, history)
-    if not uses_rng:
-        yield from _points_alone(outcome, goal, history)
+        yield twice_for(last, history.n_samples // _STOPPING_SHARE, history)
+    yield from () if uses_rng else _points_alone(outcome, goal, history)
     for glance in history.looks(Look.GLANCE):
         yield from _look_closer(answers[glance.draw.series], goal, *glance.moments.mean)
     return outcome
@@ -75,8 +81,7 @@ def _points_alone(outcome: Outcome, goal: Goal, history: History) -> Steps[None]
         return
     last = history.stages[-1]  # The pilots' calls may be short enough to vary.
     if last.draw.estimates and some(last.moments.spread <= np.max(outcome.rounding)):
-        check = _twice(last.draw, _POINTS_ALONE, goal, False, history)
-        yield replace(check, tuning={**check.tuning, Look.ALONE: True})
+        yield _twice(last.draw, _POINTS_ALONE, goal, {Look.ALONE: True})
 
 
 def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) -> Steps[None]:
@@ -92,12 +97,20 @@ def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) 
             yield replace(calls, batch=_SHORT_CALL, estimates=True)
 
 
-def _twice(draw: Draw, size: int, goal: Goal, uses_rng: bool, history: History) -> Draw:
-    more: dict[str, Any] = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
-    if uses_rng and history.stages and (first := history.stages[0]).draw.series == draw.series:
-        for number, samples in first.summary.evidence.first_calls.items():
-            more[Look.FIRST_CALL] = number, first.draw.tuning, samples
-    return _check(draw, Look.TWICE, max(size, 3 if uses_rng else PROBE_SIZE), 2, **more)
+def _first_call(draw: Draw, history: History) -> dict[str, Any]:
+    """The tuning with which a check beside `draw` makes the run's first call again."""
+    if not history.stages or (first := history.stages[0]).draw.series != draw.series:
+        return {}
+    calls = first.summary.evidence.first_calls
+    if not calls:
+        return {}
+    [(number, samples)] = calls.items()
+    return {Look.FIRST_CALL: (number, first.draw.tuning, samples)}
+
+
+def _twice(draw: Draw, size: int, goal: Goal, more: dict[str, Any]) -> Draw:
+    negligible = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
+    return _check(draw, Look.TWICE, size, 2, **negligible, **more)
 
 
 def _check(draw: Draw, look: str, size: int, weight: int, **more: Any) -> Draw:
