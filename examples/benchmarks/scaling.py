@@ -8,6 +8,7 @@ docs/scaling.md describes the model.
 import argparse
 import heapq
 import itertools
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -25,7 +26,8 @@ from dmc.engine.executor import Capacity, Finished, Task
 from dmc.engine.job import Point
 from dmc.reductions.moments import Moments
 from dmc.reductions.summary import Summary
-from dmc.sampling.task import Drawn, Piece
+from dmc.rules.requests import Role
+from dmc.sampling.task import Drawn, Piece, run_task
 from dmc.sampling.tree import Span
 from dmc.sources.sampler import Source
 
@@ -130,13 +132,14 @@ class SimulatedCluster:
 
 def drawn(piece: Piece, sample_seconds: float) -> Drawn:
     """What a worker would send back, had its samples exactly the standard normal's moments."""
+    if piece.spec.draw.role is Role.CHECK:  # These few samples are really drawn.
+        [real] = run_task(Source(normal), [piece], threading.Event())
+        seconds = real.n_drawn * piece.spec.draw.weight * sample_seconds
+        return real._replace(seconds=seconds, net_seconds=seconds)
     schedule, nodes, total = piece.spec.schedule(), {}, 0
-    spread = float(piece.spec.draw.estimates)  # a check finds no difference
     for first, count in aligned_spans(piece.blocks):
         n = schedule.start(first + count) - schedule.start(first)
-        nodes[first, count] = Summary(
-            n, Moments(n, 0.0, spread, 0.0, 3.0 * spread), n * SAMPLE_WIDTH
-        )
+        nodes[first, count] = Summary(n, Moments(n, 0.0, 1.0, 0.0, 3.0), n * SAMPLE_WIDTH)
         total += n
     return Drawn(nodes, (), total, len(nodes), total * sample_seconds, total * sample_seconds)
 
