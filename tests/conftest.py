@@ -3,6 +3,7 @@
 import compileall
 import contextlib
 import contextvars
+import logging
 import signal
 import subprocess
 import sys
@@ -47,6 +48,18 @@ def client(shared_cluster):
     ) as client:
         client.wait_for_workers(2)
         yield client
+
+
+@pytest.fixture
+def caplog(caplog):
+    """Only dmc's records. Dask silences pytest's own handler while any local cluster lives."""
+    handler = logging.Handler()
+    handler.emit, only_dmc = caplog.handler.emit, logging.getLogger("dmc")
+    caplog.handler.addFilter(refuse_all := lambda record: False)
+    only_dmc.addHandler(handler)
+    yield caplog
+    only_dmc.removeHandler(handler)
+    caplog.handler.removeFilter(refuse_all)
 
 
 def run_python(*arguments, cwd=ROOT, **more):

@@ -65,7 +65,6 @@ def test_a_large_sampler_outlives_the_workers_that_held_it():
 def test_with_no_workers_the_run_says_so_and_goes_on_when_they_come(
     machines, scheduler, own_client, undisturbed, caplog
 ):
-    caplog.set_level("WARNING")  # a local cluster of another test may have silenced the handler
     workers = []
 
     def said_so(snapshot):

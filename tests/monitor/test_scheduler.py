@@ -193,4 +193,4 @@ with bare_cluster(dashboard=False) as client:
             observe(snapshot(status="failed"))
         client.close()
     play([snapshot()], client=client)
-    assert [record for record in caplog.records if record.name == "dmc"] == []
+    assert caplog.records == []
