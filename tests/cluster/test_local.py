@@ -109,7 +109,7 @@ input()
 def test_no_process_outlives_the_script(tmp_path, ending):
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     settings = environment(TMPDIR=str(tmp_path))
-    with running([sys.executable, "-c", STUBBORN], env=settings, **pipes) as script:
+    with running([sys.executable, "-Wignore", "-c", STUBBORN], env=settings, **pipes) as script:
         pids = [int(pid) for pid in script.stderr.readline().split()]
         pids.append(psutil.Process(pids[0]).ppid())
         assert list(tmp_path.glob("dmc-*"))
