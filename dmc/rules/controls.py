@@ -56,7 +56,8 @@ def controlled(
     rule = rule_for(with_floor(goal, plain(plain_std.reshape(shape))))
     outcome = yield from tuned(rule, {"coefficients": coefficients})
     history = yield AskHistory()
-    controls = _described(coefficients, first, stated, (history.names or ())[k:])
+    heights = (spread * np.sqrt(second.moments.kurtosis[:width]))[k:]
+    controls = _described(coefficients, heights, first, stated, (history.names or ())[k:])
     each = for_shape(goal, shape, history.names)
     if doubt := wrong_stated_mean(controls, each, history, outcome.interval):
         outcome = replace(outcome, doubts=(doubt, *outcome.doubts))
@@ -92,9 +93,12 @@ def _coefficients(fit: Products, scale: np.ndarray, constant: np.ndarray) -> np.
 
 
 def _described(
-    coefficients: np.ndarray, first: Moments, stated: np.ndarray, names: tuple[str, ...]
+    coefficients: np.ndarray,
+    heights: np.ndarray,
+    first: Moments,
+    stated: np.ndarray,
+    names: tuple[str, ...],
 ) -> Controls:
     k = len(coefficients)
-    heights = (first.spread * np.sqrt(first.kurtosis))[k:]
     blur = rounding(first)[k:] + 32 * sys.float_info.epsilon * abs(stated)
     return Controls(coefficients, heights, blur, tuple(map(repr, names or range(len(stated)))))

@@ -73,7 +73,8 @@ def repeated_batches() -> SampleError:
     return SampleError(
         "The sampler returns the same batch again and again, so it seeds itself. Draw from the "
         "rng that it is given, and fix the run's seed with dmc's rng= or --seed. If it seeds "
-        "another generator from rng, choose among more seeds, as with rng.integers(2**63)."
+        "another generator from rng, choose among more seeds, as with rng.integers(2**63). Seed "
+        "one in that way too in place of a copy of rng, which leaves rng where it was."
     )
 
 

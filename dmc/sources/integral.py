@@ -29,7 +29,9 @@ from dmc.sources.sampler import Source, check_call
 from dmc.theory.density import Density, Points
 from dmc.values import Samples
 
-_FEW_POINTS = 16  # In so short a call, a statistic of the batch is far from its usual value.
+# Points are evaluated again in calls that end here. In a short call a statistic of the batch is far
+# from its usual value, and in a call of two even a sum or a product over it has not yet saturated.
+_CUTS = (2, 4, 6, 22)
 _ONE_ARRAY = " An integrand takes one array of shape (n, d), whose column x[:, j] is coordinate j."
 _SLOW_QUANTILES = (
     "SciPy searches for each quantile of the domain's {}, which can take milliseconds. Independent "
@@ -64,7 +66,7 @@ class Integral(Source):
         )
 
     def bind_twice(self, binding: Binding) -> Drawer:
-        """The values at the same points, in one call, and in reverse order in two unequal calls."""
+        """The values at the same points, in one call, and in reverse order in shorter calls."""
         evaluate, density = self.integrand(binding), binding.tuning.get("density")
 
         def twice(rng: "np.random.Generator", n: int, position: int) -> tuple[Batch, Batch]:
@@ -76,7 +78,9 @@ class Integral(Source):
                 together = evaluate(x.copy()).copy()
                 return Batch(together), Batch(one_at_a_time(evaluate, x, together))
             # An integrand may write into its argument, or fill the same array again.
-            parts = np.split(x[:, ::-1], [min(n // 2, _FEW_POINTS)] * (n > 1), axis=1)
+            parts = np.split(
+                x[:, ::-1], [cut for cut in _CUTS if cut < n - 1] or [1] * (n > 1), axis=1
+            )
             again = np.concatenate([evaluate(part.copy()).copy() for part in parts])
             return Batch(evaluate(x)), Batch(again[::-1])
 

@@ -1,6 +1,7 @@
 """An ordinary slip gives the right answer, or a doubt that names it. Sound look-alikes keep their
 guarantee."""
 
+import functools
 import math
 import time
 
@@ -225,6 +226,23 @@ def test_a_sound_look_alike_keeps_its_guarantee(sound):
     assert [
         result.warnings for seed in range(3) if not (result := sound.run(rng=seed)).guaranteed
     ] == []
+
+
+@pytest.mark.parametrize("budget", [None, 5000])
+@pytest.mark.parametrize("rare", [0.01, 0.003])
+def test_a_control_whose_event_a_small_stage_misses_is_not_accused(rare, budget):
+    def pair(rng, n):
+        u = rng.random(n)
+        return np.column_stack([-np.log(u), u < rare])
+
+    run = functools.partial(dmc.estimate, abs_tol=0.01, max_samples=budget, method=dmc.Rounds(30))
+    assert all(run(dmc.with_controls(pair, rare), rng=seed).guaranteed for seed in range(20))
+
+
+def test_a_sum_over_the_batch_that_saturates_is_seen_in_calls_of_two_points():
+    result = dmc.integrate(lambda x: x[:, 0] + np.exp(-(x**2).sum()), SQUARE, abs_tol=0.01, rng=1)
+    assert not result.guaranteed
+    assert "axis=1" in result.warnings[0]
 
 
 def test_the_doubt_says_how_much_too_narrow_the_interval_is():

@@ -30,11 +30,15 @@ def wrong_stated_mean(
     """Each stage tests each mean. A discrepancy matters if it could have moved an output."""
     value, low, high = interval
     allowed = goal.tolerance.at(value) if goal.tolerance.given else (high - low) / 2
-    for stage in reversed(history.stages):
-        seen = stage.summary.evidence.side.get(CONTROLS)
-        if seen is None:
-            continue
-        wrong = abs(seen.mean) > _chance_error(controls, seen, stage.evaluations)
+    shown = [
+        (side[CONTROLS], stage.evaluations)
+        for stage in history.stages
+        if CONTROLS in (side := stage.summary.evidence.side)
+    ]
+    # A small stage may have missed a control's rare values, which only the others can then size.
+    heights = np.max([controls.heights, *(_heights(*each) for each in shown)], axis=0)
+    for seen, evaluations in reversed(shown):
+        wrong = abs(seen.mean) > _chance_error(seen, heights / evaluations) + controls.rounding
         moves = np.abs(controls.coefficients * seen.mean) * wrong
         if np.any(matters := moves.sum(axis=1) > _FAIR_PART * allowed):
             output = int(np.argmax(matters))
@@ -48,10 +52,14 @@ def wrong_stated_mean(
     return None
 
 
-def _chance_error(controls: Controls, seen: Moments, evaluations: int) -> np.ndarray:
-    """How far from a true mean a stage's may lie."""
+def _heights(seen: Moments, evaluations: int) -> np.ndarray:
+    """About the size of each control's large values, one of which may stand in a mean of many."""
+    return seen.spread * np.sqrt(seen.kurtosis) * evaluations / seen.n
+
+
+def _chance_error(seen: Moments, one_value: np.ndarray) -> np.ndarray:
+    """How far from a true mean a stage's may lie, if one large value moves it by `one_value`."""
     # A skewed control's mean strays by many standard errors when its large values are few,
     # and by a few of those values if the stage has missed them altogether.
     error = seen.spread / math.sqrt(seen.n) * np.maximum(30 * seen.kurtosis / seen.n, 1)
-    missed = 20 * controls.heights / evaluations
-    return _STANDARD_ERRORS * error + missed + controls.rounding
+    return _STANDARD_ERRORS * error + 20 * one_value
