@@ -47,7 +47,8 @@ class Cell:
         self.costs: dict[Hashable, Cost] = defaultdict(Cost)  # by series
         self.outcome: Outcome | None = None
         rule = job.source.rule(job.method, self.goal)
-        self._rule = with_second_look(rule, self.goal, job.source.uses_rng, bool(job.provisos))
+        uses_rng, has_changed = job.source.uses_rng, bool(job.provisos)
+        self._rule = with_second_look(rule, job.method, self.goal, uses_rng, has_changed)
         self._clock, self._budget = clock, budget
         self._started = self._last_closed = clock()
         self._side_by_side = False

@@ -48,6 +48,8 @@ class Look:
     NUDGE = "move a few random numbers a little"
     HALVES = "compare a call with its halves"
     SHORT_CALLS = "make many short calls"
+    UNSIZED = "count the values that calls of two lengths draw"
+    LONG_CALLS = "make more and longer calls"
     FIRST_CALL = "the run's first call"  # a key of its own, for what TWICE is to make again
     ALONE = "each point alone"  # a key of its own: TWICE gives an integrand one point a call
     STEPS = "steps between floats"  # a side column of TWICE, for samples of low precision
@@ -84,6 +86,12 @@ class DrawUntil(Draw):
     _: KW_ONLY
     threshold: float
     jump: float  # about the most that one sample adds; it only paces the look-ahead
+
+
+def check_of(draw: Draw, look: str, size: int, weight: int, **more: Any) -> Draw:
+    """A check stage that calls the function as `draw` does."""
+    tuning = {**draw.tuning, Look.KEY: look, **more}
+    return Draw(size, Role.CHECK, tuning=tuning, weight=weight, estimates=False, series=draw.series)
 
 
 def draws_of(request: Any) -> tuple[Draw, ...]:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from dmc.errors import Error, SamplerError
+from dmc.reductions.sums import Sums
 from dmc.rules.relative import several_outputs
-from dmc.rules.requests import NEGLIGIBLE, DrawUntil, Look, Role
+from dmc.rules.requests import NEGLIGIBLE, Look, Role
 from dmc.sampling import checks
 from dmc.sampling.second_look import drawer_for
 from dmc.sampling.source import Abandoned, Batch, Binding, Drawable, Outputs
@@ -34,7 +35,7 @@ class Batches:
         tuning, checking = spec.draw.tuning, spec.draw.role is Role.CHECK
         shared = spec.parameters, tuning, spec.seed, spec.point, spec.batch
         binding = Binding(*shared, self.outputs, stop, spec.support)
-        self._is_stopping = isinstance(spec.draw, DrawUntil)
+        self._is_stopping = isinstance(spec.draw.reduce, Sums)
         self._draw = drawer_for(source, binding, spec.draw.role)
         self.may_misuse_rng = source.uses_rng and not checking
         self._last_head = b""

@@ -11,15 +11,15 @@ from numpy.random import Generator
 from dmc.rules.checks.second_look import GLANCED_ROWS, NUDGED_ROWS
 from dmc.rules.requests import NEGLIGIBLE, Look, Role
 from dmc.sampling import checks
+from dmc.sampling.counting import draws_unsized, halves_draw_more, surplus_of_halves
 from dmc.sampling.nudges import nudged
 from dmc.sampling.source import Batch, Binding, Drawable, Drawer
-from dmc.sampling.streams import numbers_drawn, stream
+from dmc.sampling.streams import stream
 from dmc.values import Samples
 
 # It gives n samples as floats, with a column for each output.
 Sample = Callable[[Generator, int], Samples]
 
-_MOST_SHARED = 8
 _STEP = 1 / 64  # This is so short that a smooth function is nearly linear along it.
 
 
@@ -108,22 +108,6 @@ def _blur(table: Samples, part_of_spread: float) -> Samples:
     return np.maximum(part_of_spread * table.std(axis=0), 1e-5 * np.abs(table).max(axis=0))
 
 
-def _surplus(sample: Sample, rng: Generator) -> int:
-    """How many more random numbers two calls for 2 take than one call for 4.
-
-    It is the count of those that the function draws once a call, and so shares among its samples.
-    """
-    bits: Any = rng.bit_generator
-    state, before = bits.state, numbers_drawn(rng)
-    sample(rng, 4)
-    whole, bits.state = numbers_drawn(rng) - before, state
-    before = numbers_drawn(rng)
-    sample(rng, 2)
-    sample(rng, 2)
-    # With fewer numbers than samples, the function only seeds a generator of its own.
-    return numbers_drawn(rng) - before - whole if whole > 4 else 0
-
-
 def _moves(sample: Sample, rng: Generator, n: int, *steps: float) -> tuple[list[Samples], int]:
     """How far each of n samples moves for each size of nudge, and how many numbers were nudged.
 
@@ -143,14 +127,9 @@ def _moves(sample: Sample, rng: Generator, n: int, *steps: float) -> tuple[list[
 
 def _glance(sample: Sample, rng: Generator) -> tuple[bool, bool]:
     """Might a call's samples share a random number? Might a nudge spread among them?"""
-    may_share = _surplus(sample, rng) > 0
+    may_share = bool(surplus_of_halves(sample, rng))
     [move], n_nudged = _moves(sample, rng, GLANCED_ROWS, _STEP)
     return may_share, np.count_nonzero(move, axis=0).max() > n_nudged > 0
-
-
-def _halves(sample: Sample, rng: Generator) -> Samples:
-    """Output j says whether the function seems to draw j + 1 numbers once a call."""
-    return np.arange(1, _MOST_SHARED + 1) == _surplus(sample, rng)
 
 
 def nudge_spreads(sample: Sample, rng: Generator) -> bool:
@@ -167,6 +146,7 @@ def nudge_spreads(sample: Sample, rng: Generator) -> bool:
 
 _TRIALS: dict[str | None, Callable[[Sample, Generator], Any]] = {
     Look.GLANCE: _glance,
-    Look.HALVES: _halves,
+    Look.HALVES: halves_draw_more,
     Look.NUDGE: nudge_spreads,
+    Look.UNSIZED: draws_unsized,
 }

@@ -55,6 +55,19 @@ SLIPS = {
     "size=n forgotten": estimate(
         lambda rng, n: rng.normal() + rng.normal(size=n), 0, "depend on each other", abs_tol=0.01
     ),
+    "the same, on a small part of a short run": estimate(
+        lambda rng, n: 0.5 * rng.normal() + rng.normal(size=n) > 0,
+        0.5,
+        "depend on each other",
+        abs_tol=0.1,
+        method=dmc.Bounded(0, 1),
+    ),
+    "the same, on an event of 1 in 100": estimate(
+        lambda rng, n: 10 * (rng.integers(100) == 0) + rng.normal(size=n),
+        0.1,
+        "depend on each other",
+        abs_tol=0.02,
+    ),
     "a part with a fixed seed": estimate(
         fixed_seed, 0.5, "part of the sampler repeats", abs_tol=0.003
     ),

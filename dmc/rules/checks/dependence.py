@@ -29,8 +29,7 @@ _ONE_VALUE_A_RUN = (
 
 def dependence_within_calls(stage: Past, names: Names) -> str | None:
     """Blocks have streams of their own, so their means show the variance that there really is."""
-    whole = _watched(stage)
-    ratio, limit = variance_ratio(whole, stage.summary.evidence.block_means, math.prod(whole.shape))
+    ratio, limit = ratio_of(stage)
     if not some(flags := ratio > limit):
         return None
     factor = math.sqrt(np.max(np.where(flags, ratio, 0.0)))
@@ -42,11 +41,16 @@ def dependence_within_calls(stage: Past, names: Names) -> str | None:
     )
 
 
+def ratio_of(stage: Past) -> tuple[Values, Values]:
+    whole = _watched(stage)
+    return variance_ratio(whole, stage.summary.evidence.block_means, math.prod(whole.shape))
+
+
 def variance_ratio(
     whole: Moments, by_length: Mapping[int, Moments], outputs: int
 ) -> tuple[Values, Values]:
     """The variance between a stage's blocks over what independence predicts, and its limit."""
-    usual = max(by_length, key=lambda length: length * by_length[length].n, default=0)
+    usual = usual_length(by_length)
     # One large value in a block that is much shorter than the rest would look like dependence.
     kept = {length: means for length, means in by_length.items() if 4 * length >= usual}
     blocks = sum(means.n for means in kept.values())
@@ -63,6 +67,11 @@ def variance_ratio(
     # This allows for a few large values that happen to share a block.
     outliers = (16 + 2 * math.log(outputs)) * whole.kurtosis / (blocks * min(kept))
     return ratio, max(usual_limit, _LEAST_RATIO) + outliers
+
+
+def usual_length(by_length: Mapping[int, Moments]) -> int:
+    """That of the blocks which hold the most samples."""
+    return max(by_length, key=lambda length: length * by_length[length].n, default=0)
 
 
 def repeating_positions(stage: Past, names: Names) -> str | None:

@@ -1,14 +1,14 @@
 """The few extra samples that some checks need, asked for around any rule."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dmc.rules.checks.unsized import look_for_shared_event, settle_weak_dependence
 from dmc.rules.driver import relay
 from dmc.rules.history import History
-from dmc.rules.protocol import Goal, Outcome, Rule
+from dmc.rules.protocol import Goal, Method, Outcome, Rule
 from dmc.rules.requests import (
     NEGLIGIBLE,
     PROBE_SIZE,
@@ -16,8 +16,8 @@ from dmc.rules.requests import (
     Draw,
     DrawUntil,
     Look,
-    Role,
     Steps,
+    check_of,
     draws_of,
 )
 from dmc.values import some
@@ -27,15 +27,16 @@ from dmc.values import some
 _SHARE, _STOPPING_SHARE = 500, 210
 _MOST_DRAWN_TWICE = 1 << 16
 _LEAST_BUDGET = 64  # a smaller one would be overdrawn by too much
-_TRIALS, _LEAST_FOR_TRIALS = 5, 10_000
-_SHORT_CALLS, _SHORT_CALL = 600, 16
+_LEAST_FOR_TRIALS = 10_000
 _NUDGES, _POINTS_ALONE = 5, 48
 # The samples in a call that is nudged: at a glance, and when looking closer.
 GLANCED_ROWS, NUDGED_ROWS = 16, 32
 _GLANCE_SAMPLES = 8 + 2 * GLANCED_ROWS
 
 
-def with_second_look(rule: Rule, goal: Goal, uses_rng: bool, has_changed: bool) -> Rule:
+def with_second_look(
+    rule: Rule, method: Method, goal: Goal, uses_rng: bool, has_changed: bool
+) -> Rule:
     """Follow `rule`, with check stages beside the first answer of each series.
 
     If the function `has_changed` since the run began, its first call need not come out the same.
@@ -48,17 +49,19 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool, has_changed: bool) 
         first = _first_call(draw, history) if uses_rng and not has_changed else {}
         return _twice(draw, max(size, 3 if uses_rng else PROBE_SIZE), goal, first)
 
-    def checks_of(draw: Draw, history: History) -> list[Draw]:
+    def checks_beside(draw: Draw, history: History) -> list[Draw]:
         answers[draw.series], evaluations = draw, draw.size * draw.weight
         twice = twice_for(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), history)
         worth_a_glance = uses_rng and not goal.timed and evaluations >= _LEAST_FOR_TRIALS
-        return [twice, _check(draw, Look.GLANCE, 1, _GLANCE_SAMPLES)] if worth_a_glance else [twice]
+        return (
+            [twice, check_of(draw, Look.GLANCE, 1, _GLANCE_SAMPLES)] if worth_a_glance else [twice]
+        )
 
     def serve(request: Any) -> Steps[Any]:
         draws, checks = draws_of(request), []
         for draw in draws:
             if draw.role.certifies and not (draw.series in answers or isinstance(draw, DrawUntil)):
-                checks += checks_of(draw, (yield AskHistory()))
+                checks += checks_beside(draw, (yield AskHistory()))
         if not checks:
             return (yield request)
         values = yield (*draws, *checks)
@@ -72,6 +75,7 @@ def with_second_look(rule: Rule, goal: Goal, uses_rng: bool, has_changed: bool) 
     yield from () if uses_rng else _points_alone(outcome, goal, history)
     for glance in history.looks(Look.GLANCE):
         yield from _look_closer(answers[glance.draw.series], goal, *glance.moments.mean)
+    yield from settle_weak_dependence(method, goal, history) if uses_rng else ()
     return outcome
 
 
@@ -87,14 +91,9 @@ def _points_alone(outcome: Outcome, goal: Goal, history: History) -> Steps[None]
 def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) -> Steps[None]:
     """Follow up what a glance has found."""
     if may_spread:
-        yield _check(answer, Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
-    # A small budget has no room for the short calls.
-    if may_share and (goal.max_samples or 10**6) >= 10**6:
-        trials = yield _check(answer, Look.HALVES, _TRIALS, 8)
-        # A number drawn once a call may be a rare event that none of the run's few calls has met.
-        if np.max(trials.mean) * _TRIALS > _TRIALS - 1.5:
-            calls = _check(answer, Look.SHORT_CALLS, _SHORT_CALLS * _SHORT_CALL, 1)
-            yield replace(calls, batch=_SHORT_CALL, estimates=True)
+        yield check_of(answer, Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
+    if may_share:
+        yield from look_for_shared_event(answer, goal)
 
 
 def _first_call(draw: Draw, history: History) -> dict[str, Any]:
@@ -110,9 +109,4 @@ def _first_call(draw: Draw, history: History) -> dict[str, Any]:
 
 def _twice(draw: Draw, size: int, goal: Goal, more: dict[str, Any]) -> Draw:
     negligible = {NEGLIGIBLE: 1e-3 * float(np.min(goal.tolerance.absolute))}
-    return _check(draw, Look.TWICE, size, 2, **negligible, **more)
-
-
-def _check(draw: Draw, look: str, size: int, weight: int, **more: Any) -> Draw:
-    tuning = {**draw.tuning, Look.KEY: look, **more}
-    return Draw(size, Role.CHECK, tuning=tuning, weight=weight, estimates=False, series=draw.series)
+    return check_of(draw, Look.TWICE, size, 2, **negligible, **more)
