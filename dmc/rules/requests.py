@@ -47,9 +47,8 @@ class Look:
     GLANCE = "see whether halves or nudges are worth trying"
     NUDGE = "move a few random numbers a little"
     HALVES = "compare a call with its halves"
-    SHORT_CALLS = "make many short calls"
-    UNSIZED = "count the values that calls of two lengths draw"
-    LONG_CALLS = "make more and longer calls"
+    HALVES_ONCE = "see whether halves are worth trying"
+    MORE_CALLS = "make more calls, to test their samples for dependence"
     FIRST_CALL = "the run's first call"  # a key of its own, for what TWICE is to make again
     ALONE = "each point alone"  # a key of its own: TWICE gives an integrand one point a call
     STEPS = "steps between floats"  # a side column of TWICE, for samples of low precision

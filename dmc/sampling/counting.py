@@ -1,5 +1,6 @@
-"""Finds what a sampler draws once a call, by counting its draws in calls of different lengths."""
+"""Finds what a sampler draws once a call, by comparing the draws of a call and of its halves."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,26 +8,36 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from dmc.rules.checks.unsized import COUNTED_PAIRS, HALVED_CALLS
+from dmc.rules.checks.unsized import HALVED_CALLS
 from dmc.sampling.streams import numbers_drawn
 
 Sample = Callable[[Generator, int], Any]
 
-_LEAST_SEED = 1 << 12
-_MOST_SHARED = 8  # More values than this in an array are most likely spares for a rejection step.
-# These hand out streams, or deal a call's samples into groups, and neither ties samples together.
-_UNCOUNTED = ("bit_generator", "spawn", "bytes", "shuffle", "multinomial")
+_LEAST_SEED = 1 << 17
+_MOST_SHARED = 15  # A longer array of a fixed size is most likely a stock for a rejection step.
+_UNCOUNTED = ("bit_generator", "spawn", "bytes", "shuffle")
 
 
 class _Kind(NamedTuple):
     law: str
-    is_array: bool
+    shape: tuple[int, ...]
 
 
 class Counting(Generator):
+    """Counts its draws of each kind, and those of its children, in a call for `n` samples."""
+
+    counts: Counter[_Kind]
+    n = 0
+
     def __init__(self, bits: np.random.BitGenerator) -> None:
         super().__init__(bits)
-        self.counts: Counter[_Kind] = Counter()
+        self.counts = Counter()
+
+    def spawn(self, n_children: int) -> list[Generator]:
+        children = [Counting(bits) for bits in self.bit_generator.spawn(n_children)]
+        for child in children:
+            child.counts, child.n = self.counts, self.n
+        return [*children]
 
 
 def _counting(law: str) -> Callable[..., Any]:
@@ -34,10 +45,11 @@ def _counting(law: str) -> Callable[..., Any]:
 
     def draw(self: Counting, *arguments: Any, **keywords: Any) -> Any:
         values = plain(self, *arguments, **keywords)
-        # A large whole number is most likely the seed of another generator.
-        if law != "integers" or np.max(values, initial=0) < _LEAST_SEED:
-            is_array = isinstance(values, np.ndarray)
-            self.counts[_Kind(law, is_array)] += values.size if is_array else 1
+        trials = arguments[0] if arguments else keywords.get("n", 0)
+        splits_the_call = law in ("binomial", "multinomial") and np.array_equal(trials, self.n)
+        is_seed = law == "integers" and np.max(values, initial=0) >= _LEAST_SEED
+        if not (splits_the_call or is_seed):
+            self.counts[_Kind(law, values.shape if isinstance(values, np.ndarray) else ())] += 1
         return values
 
     return draw
@@ -49,43 +61,41 @@ for _law in dir(Generator):
 
 
 def _counts(sample: Sample, rng: Generator, *calls: int) -> Counter[_Kind]:
-    """How many values of each kind the function draws in calls of these lengths."""
     counting = Counting(rng.bit_generator)
-    for n in calls:
-        sample(counting, n)
+    for counting.n in calls:
+        sample(counting, counting.n)
     return counting.counts
 
 
-def _shared(surplus: Counter[_Kind]) -> set[tuple[Any, int]]:
-    return {(k, n) for k, n in surplus.items() if n > 0 and (n <= _MOST_SHARED or not k.is_array)}
+def _values(counts: Counter[_Kind], law: str | None = None) -> int:
+    return sum(n * math.prod(kind.shape) for kind, n in counts.items() if law in (None, kind.law))
 
 
-def surplus_of_halves(sample: Sample, rng: Generator) -> set[tuple[Any, int]]:
-    """What two calls for 2 samples draw beyond one call for 4, on one stream, and how much."""
+def surplus_of_halves(sample: Sample, rng: Generator) -> set[tuple[_Kind | None, int]]:
+    """The draws that two calls for 2 samples make beyond one call for 4, and how many of each."""
     bits: Any = rng.bit_generator
     state, before = bits.state, numbers_drawn(rng)
-    in_one = _counts(sample, rng, 4)
-    whole, bits.state = numbers_drawn(rng) - before, state
-    in_two = _counts(sample, rng, 2, 2)
-    if counted := _shared(in_two - in_one):
-        return counted
-    # Compiled code draws without being counted, but still advances the stream. If it takes fewer
-    # words than samples, it only seeds a generator of its own.
-    words = numbers_drawn(rng) - before - whole if whole > 4 else 0
-    return _shared(Counter({_Kind("words", True): words}))
+    whole = _counts(sample, rng, 4)
+    words, bits.state = numbers_drawn(rng) - before, state
+    before = numbers_drawn(rng)
+    halves = _counts(sample, rng, 2, 2)
+    if _values(whole) < 4:
+        # Compiled code draws without being counted, but still advances the stream. A function that
+        # takes no more words than samples only seeds a generator of its own.
+        more = numbers_drawn(rng) - before - words
+        return {(None, more)} if words > 4 and 0 < more <= _MOST_SHARED else set()
+    surplus = halves - whole
+    return {(kind, more) for kind, more in surplus.items() if _is_unsized(kind, whole, halves)}
+
+
+def _is_unsized(kind: _Kind, whole: Counter[_Kind], halves: Counter[_Kind]) -> bool:
+    if kind not in whole or math.prod(kind.shape) > _MOST_SHARED:
+        return False
+    # Shapes may agree by chance, as 2·n does in a half with n in the whole. The totals then agree.
+    return not kind.shape or _values(halves, kind.law) > _values(whole, kind.law)
 
 
 def halves_draw_more(sample: Sample, rng: Generator) -> bool:
     """Whether the same surplus shows every time but once, as when the shared event occurs."""
     found = Counter(each for _ in range(HALVED_CALLS) for each in surplus_of_halves(sample, rng))
     return max(found.values(), default=0) >= HALVED_CALLS - 1
-
-
-def draws_unsized(sample: Sample, rng: Generator) -> bool:
-    """Whether a call for n samples draws a·n + b values of some kind, with one b > 0 every time."""
-
-    def unsized() -> set[tuple[Any, int]]:
-        two, three = _counts(sample, rng, 2), _counts(sample, rng, 3)
-        return _shared(Counter({kind: 3 * two[kind] - 2 * three[kind] for kind in two}))
-
-    return bool(set.intersection(*(unsized() for _ in range(COUNTED_PAIRS))))

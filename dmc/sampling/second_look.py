@@ -11,7 +11,7 @@ from numpy.random import Generator
 from dmc.rules.checks.second_look import GLANCED_ROWS, NUDGED_ROWS
 from dmc.rules.requests import NEGLIGIBLE, Look, Role
 from dmc.sampling import checks
-from dmc.sampling.counting import draws_unsized, halves_draw_more, surplus_of_halves
+from dmc.sampling.counting import halves_draw_more, surplus_of_halves
 from dmc.sampling.nudges import nudged
 from dmc.sampling.source import Batch, Binding, Drawable, Drawer
 from dmc.sampling.streams import stream
@@ -125,9 +125,13 @@ def _moves(sample: Sample, rng: Generator, n: int, *steps: float) -> tuple[list[
         return [move * (np.abs(move) > blur) for move in moves], max(counts)
 
 
+def _may_share(sample: Sample, rng: Generator) -> bool:
+    return bool(surplus_of_halves(sample, rng))
+
+
 def _glance(sample: Sample, rng: Generator) -> tuple[bool, bool]:
     """Might a call's samples share a random number? Might a nudge spread among them?"""
-    may_share = bool(surplus_of_halves(sample, rng))
+    may_share = _may_share(sample, rng)
     [move], n_nudged = _moves(sample, rng, GLANCED_ROWS, _STEP)
     return may_share, np.count_nonzero(move, axis=0).max() > n_nudged > 0
 
@@ -148,5 +152,5 @@ _TRIALS: dict[str | None, Callable[[Sample, Generator], Any]] = {
     Look.GLANCE: _glance,
     Look.HALVES: halves_draw_more,
     Look.NUDGE: nudge_spreads,
-    Look.UNSIZED: draws_unsized,
+    Look.HALVES_ONCE: _may_share,
 }

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import dmc
-from dmc.sampling.counting import draws_unsized, halves_draw_more
+from dmc.sampling.counting import halves_draw_more
 from dmc.sampling.streams import stream
 from examples.benchmarks import sound
 from tests.engine.shuffled import bits
@@ -72,9 +72,28 @@ def test_a_rare_event_that_is_drawn_once_a_call_is_doubted(event):
         assert "depend on each other" in result.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("sampler", "options"),
+    [
+        (lambda r, n: r.normal(size=n) + 0.3 * (r.random() < 0.02), {"abs_tol": 0.01}),
+        (lambda r, n: r.random(n) < 0.01 + 0.04 * (r.random() < 0.02), {"rel_tol": 0.05}),
+        (
+            lambda r, n: r.random(n) < 0.01 + 0.2 * (r.random() < 0.02),
+            {"rel_tol": 0.1, "method": dmc.RareEvent()},
+        ),
+    ],
+    ids=["a small shift", "a worse regime", "a stopping rule"],
+)
+def test_so_is_one_whose_effect_is_too_small_to_show_in_a_short_call(sampler, options):
+    assert not any(dmc.estimate(sampler, rng=seed, **options).guaranteed for seed in range(6))
+
+
 UNSIZED = {
     "a number": shifted,
     "a row": lambda r, n: (r.normal(size=5) + r.normal(size=(n, 5))).sum(axis=1),
+    "a year's months": lambda r, n: r.random(12).sum() + r.random(n),
+    "a child's": lambda r, n: r.spawn(1)[0].random() + r.spawn(1)[0].random(n),
+    "a large count": lambda r, n: r.integers(5000, 5050) + r.random(n),
     "SciPy": lambda r, n: stats.gamma.rvs(2, random_state=r) + r.random(n),
     "before a loop": lambda r, n: r.normal() + np.array([r.normal() for _ in range(n)]),
     "beside a varying count": lambda r, n: r.exponential() * sound.compound(r, n),
@@ -82,16 +101,21 @@ UNSIZED = {
 SIZED = {
     **{name: sound.ENTANGLED[name] for name in ("box_muller", "compound", "survivors", "reshaped")},
     "spares": lambda r, n: (z := r.normal(size=2 * n + 30))[z > -1][:n],
+    "a few spares": lambda r, n: r.random(2 * n + 5)[:n],
+    "a stock": lambda r, n: r.random(max(n, 16))[:n],
+    "gaps": lambda r, n: np.diff(r.exponential(size=n + 1).cumsum()) + r.exponential(size=n),
+    "two sizes": lambda r, n: r.random(n) + r.random(2 * n)[:n],
+    "only a seed": lambda r, n: np.random.default_rng(r.choice(2**31)).random(n),
+    "a split": lambda r, n: r.permutation(np.arange(n) < r.binomial(n, 0.3)) + r.random(n),
     "a seed": lambda r, n: r.random(n) + np.random.default_rng(r.integers(2**31)).random(n),
     "groups": lambda r, n: r.permutation(np.repeat([0, 1], r.multinomial(n, [0.5, 0.5]))),
     "a loop": dmc.vectorize(lambda r: r.normal() + r.random(2).sum()),
 }
 
 
-@pytest.mark.parametrize("look", [draws_unsized, halves_draw_more])
 @pytest.mark.parametrize("name", UNSIZED | SIZED)
-def test_counting_tells_which_samplers_draw_once_a_call(look, name):
-    found = {look((UNSIZED | SIZED)[name], stream(seed, ())) for seed in range(10)}
+def test_counting_tells_which_samplers_draw_once_a_call(name):
+    found = {halves_draw_more((UNSIZED | SIZED)[name], stream(seed, ())) for seed in range(10)}
     assert found == {name in UNSIZED}
 
 
@@ -109,7 +133,7 @@ def test_a_sound_sampler_with_such_a_draw_keeps_the_guarantee_and_is_told_the_co
 
 def test_other_sound_samplers_pay_a_few_samples_at_most():
     results = [dmc.estimate(lambda r, n: r.random(n), rng=seed, **SHORT) for seed in range(30)]
-    assert {result.n_extra for result in results} == {6, 21}
+    assert {result.n_extra for result in results} == {6, 14}
 
 
 def test_the_further_calls_keep_to_the_batch_size_and_are_counted():

@@ -50,9 +50,7 @@ def variance_ratio(
     whole: Moments, by_length: Mapping[int, Moments], outputs: int
 ) -> tuple[Values, Values]:
     """The variance between a stage's blocks over what independence predicts, and its limit."""
-    usual = usual_length(by_length)
-    # One large value in a block that is much shorter than the rest would look like dependence.
-    kept = {length: means for length, means in by_length.items() if 4 * length >= usual}
+    _, kept = _comparable(by_length)
     blocks = sum(means.n for means in kept.values())
     if blocks < _LEAST_BLOCKS:
         return 0.0, math.inf
@@ -69,9 +67,16 @@ def variance_ratio(
     return ratio, max(usual_limit, _LEAST_RATIO) + outliers
 
 
-def usual_length(by_length: Mapping[int, Moments]) -> int:
-    """That of the blocks which hold the most samples."""
-    return max(by_length, key=lambda length: length * by_length[length].n, default=0)
+def usual_blocks(stage: Past) -> tuple[int, int]:
+    """The usual length of a stage's blocks, and the number of blocks that its ratio rests on."""
+    usual, kept = _comparable(stage.summary.evidence.block_means)
+    return usual, sum(means.n for means in kept.values())
+
+
+def _comparable(by_length: Mapping[int, Moments]) -> tuple[int, dict[int, Moments]]:
+    usual = max(by_length, key=lambda length: length * by_length[length].n, default=0)
+    # One large value in a block that is much shorter than the rest would look like dependence.
+    return usual, {length: means for length, means in by_length.items() if 4 * length >= usual}
 
 
 def repeating_positions(stage: Past, names: Names) -> str | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dmc.rules.checks.unsized import look_for_shared_event, settle_weak_dependence
+from dmc.rules.checks.unsized import HALVES_SAMPLES, follow_up_unsized
 from dmc.rules.driver import relay
 from dmc.rules.history import History
 from dmc.rules.protocol import Goal, Method, Outcome, Rule
@@ -31,7 +31,7 @@ _LEAST_FOR_TRIALS = 10_000
 _NUDGES, _POINTS_ALONE = 5, 48
 # The samples in a call that is nudged: at a glance, and when looking closer.
 GLANCED_ROWS, NUDGED_ROWS = 16, 32
-_GLANCE_SAMPLES = 8 + 2 * GLANCED_ROWS
+_GLANCE_SAMPLES = HALVES_SAMPLES + 2 * GLANCED_ROWS
 
 
 def with_second_look(
@@ -73,9 +73,7 @@ def with_second_look(
     if not answers and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
         yield twice_for(last, history.n_samples // _STOPPING_SHARE, history)
     yield from () if uses_rng else _points_alone(outcome, goal, history)
-    for glance in history.looks(Look.GLANCE):
-        yield from _look_closer(answers[glance.draw.series], goal, *glance.moments.mean)
-    yield from settle_weak_dependence(method, goal, history) if uses_rng else ()
+    yield from _look_closer(answers, method, goal, history) if uses_rng and not goal.timed else ()
     return outcome
 
 
@@ -88,12 +86,15 @@ def _points_alone(outcome: Outcome, goal: Goal, history: History) -> Steps[None]
         yield _twice(last.draw, _POINTS_ALONE, goal, {Look.ALONE: True})
 
 
-def _look_closer(answer: Draw, goal: Goal, may_share: float, may_spread: float) -> Steps[None]:
+def _look_closer(
+    answers: dict[Hashable, Draw], method: Method, goal: Goal, history: History
+) -> Steps[None]:
     """Follow up what a glance has found."""
-    if may_spread:
-        yield check_of(answer, Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
-    if may_share:
-        yield from look_for_shared_event(answer, goal)
+    for glance in history.looks(Look.GLANCE):
+        _, may_spread = glance.moments.mean
+        if may_spread:
+            yield check_of(answers[glance.draw.series], Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
+    yield from follow_up_unsized(method, goal, history)
 
 
 def _first_call(draw: Draw, history: History) -> dict[str, Any]:

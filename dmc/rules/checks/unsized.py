@@ -13,49 +13,72 @@ from dmc.rules.protocol import Goal, Method
 from dmc.rules.requests import Draw, Look, Note, Steps, check_of
 from dmc.values import some
 
-COUNTED_PAIRS = 3  # of a call for 2 samples and a call for 3
-HALVED_CALLS = 5  # for 4 samples, each beside two calls for 2
-_SHORT_CALLS, _SHORT_CALL, _LEAST_BUDGET = 600, 16, 10**6
-_SUSPICIOUS_RATIO = 1.25
-_ENOUGH_BLOCKS = 128
-_LONGER = 8
+HALVES_SAMPLES = 8  # in a call for 4, and two calls for 2
+HALVED_CALLS = 5
+_LEAST_FOR_EVENTS = 1000
+_MANY_CALLS, _SHORTEST_CALL, _ROOMY_BUDGET = 600, 16, 10**6
+_SUSPICIOUS_RATIO, _ENOUGH_BLOCKS, _LONGER = 1.25, 128, 8
 _NOTE = (
     "The sampler draws some random numbers once a call, so further samples were drawn to test "
     "whether that ties its samples together. If every draw has size=n, they are not needed."
 )
 
 
-def look_for_shared_event(answer: Draw, goal: Goal) -> Steps[None]:
-    """The draw may decide a rare event that none of the run's calls has met."""
-    if (goal.max_samples or _LEAST_BUDGET) < _LEAST_BUDGET:
-        return
-    if (yield check_of(answer, Look.HALVES, 1, 8 * HALVED_CALLS)).mean:
-        calls = check_of(answer, Look.SHORT_CALLS, _SHORT_CALLS * _SHORT_CALL, 1)
-        yield replace(calls, batch=_SHORT_CALL, estimates=True)
-
-
-def settle_weak_dependence(method: Method, goal: Goal, history: History) -> Steps[None]:
-    """Two dozen blocks prove dependence only from a variance ratio of about 4, yet a ratio of 2
-    already breaks the promise. Longer calls raise the ratio, and more calls lower its limit."""
+def follow_up_unsized(method: Method, goal: Goal, history: History) -> Steps[None]:
     for series in history.series():
         stage = max(history.alike(series), key=lambda stage: stage.summary.n)
-        size, draw = _LONGER * stage.summary.n, stage.draw
-        if not (_has_room(goal, history, size) and _is_undecided(stage)):
+        tests = _long_calls(stage, room := _room(goal, history))
+        tests += _many_calls(stage, goal, room - sum(test.size for test in tests))
+        if not (tests and (yield from _may_share(stage.draw, history))):
             continue
         if sampler_doubt(method, goal, history, uses_rng=True):
             return
-        if (yield check_of(draw, Look.UNSIZED, 1, 5 * COUNTED_PAIRS)).mean:
-            yield Note(_NOTE)
-            calls = check_of(draw, Look.LONG_CALLS, size, 1)
-            longer = _LONGER * dependence.usual_length(stage.summary.evidence.block_means)
-            yield replace(calls, reduce=draw.reduce, batch=longer, estimates=True)
+        if not (yield check_of(stage.draw, Look.HALVES, 1, HALVES_SAMPLES * HALVED_CALLS)).mean:
+            continue
+        yield Note(_NOTE)
+        for test in tests:
+            yield test
+            if sampler_doubt(method, goal, history, uses_rng=True):
+                return
 
 
-def _has_room(goal: Goal, history: History, size: int) -> bool:
-    spent = sum(stage.evaluations for stage in history.stages + history.checks)
-    return not goal.timed and (not goal.max_samples or spent + size <= goal.max_samples)
+def _may_share(draw: Draw, history: History) -> Steps[bool]:
+    for glance in history.looks(Look.GLANCE):
+        if glance.draw.series == draw.series:
+            return bool(glance.moments.mean[0])
+    return bool((yield check_of(draw, Look.HALVES_ONCE, 1, HALVES_SAMPLES)).mean)
 
 
-def _is_undecided(stage: Past) -> bool:
-    blocks = sum(means.n for means in stage.summary.evidence.block_means.values())
-    return blocks < _ENOUGH_BLOCKS and some(dependence.ratio_of(stage)[0] > _SUSPICIOUS_RATIO)
+def _long_calls(stage: Past, room: float) -> list[Draw]:
+    """Two dozen blocks prove dependence only from a variance ratio of about 4, yet a ratio of 2
+    already breaks the promise. Longer calls raise the ratio, and more calls lower its limit."""
+    length, blocks = dependence.usual_blocks(stage)
+    size = _LONGER * stage.summary.n
+    if blocks >= _ENOUGH_BLOCKS or size > room:
+        return []
+    is_suspicious = some(dependence.ratio_of(stage)[0] > _SUSPICIOUS_RATIO)
+    return [_calls(stage.draw, size, _LONGER * length)] if is_suspicious else []
+
+
+def _many_calls(stage: Past, goal: Goal, room: float) -> list[Draw]:
+    """The draw may decide a rare event that none of the run's calls has met. Calls for four times
+    the stage's samples show any shift that is large enough to matter at such a rarity."""
+    length, blocks = dependence.usual_blocks(stage)
+    if stage.summary.n < _LEAST_FOR_EVENTS or blocks >= 2 * _MANY_CALLS:
+        return []
+    length = max(min(int(min(4 * stage.summary.n, room)) // _MANY_CALLS, length), _SHORTEST_CALL)
+    # A large budget can bear the shortest calls on top.
+    if _MANY_CALLS * length > room and (goal.max_samples or 0) < _ROOMY_BUDGET:
+        return []
+    return [_calls(stage.draw, _MANY_CALLS * length, length)]
+
+
+def _room(goal: Goal, history: History) -> float:
+    if not goal.max_samples:
+        return float("inf")
+    return goal.max_samples - sum(stage.evaluations for stage in history.stages + history.checks)
+
+
+def _calls(draw: Draw, size: int, length: int) -> Draw:
+    calls = check_of(draw, Look.MORE_CALLS, size, 1)
+    return replace(calls, reduce=draw.reduce, batch=length, estimates=True)

@@ -40,7 +40,7 @@ def _signs(
     if not method.draws_at_random:
         return
     stages = [stage for stage in reversed(history.stages) if stage.draw.estimates]
-    stages += history.looks(Look.SHORT_CALLS) + history.looks(Look.LONG_CALLS)
+    stages += history.looks(Look.MORE_CALLS)
     yield from (dependence.dependence_within_calls(stage, names) for stage in stages)
     yield from (dependence.repeating_positions(stage, names) for stage in stages)
     yield from (dependence.twins_within_calls(stage, names) for stage in stages)
