@@ -9,6 +9,7 @@ from dmc.errors import Error
 from dmc.sources.domains.reading import as_domain
 from dmc.sources.domains.region import place
 from dmc.sources.point_sets import CELL
+from tests.versions import from_scipy
 
 COVARIANCE = np.array([[4, 1e-9, -1], [1e-9, 1e-18, 0], [-1, 0, 1]])
 LAWS = [
@@ -83,7 +84,11 @@ class Mistaken(stats.rv_continuous):
         (stats.bernoulli(0.5, -0.25), 0.25),
         (stats.vonmises(2, loc=3), 3),
         (stats.vonmises_line(1, 1, 2), 1),
-        (stats.wrapcauchy(0.3, loc=-2), math.pi - 2),
+        pytest.param(
+            stats.wrapcauchy(0.3, loc=-2),
+            math.pi - 2,
+            marks=from_scipy("1.16.0", "its own draws are right"),
+        ),
         (Mistaken(a=0, b=1), 0.5),
     ],
 )

@@ -13,6 +13,7 @@ from dmc.theory.order_statistics import (
     probability_at_least,
     probability_at_most,
 )
+from tests.versions import from_scipy
 
 
 def chance_of(counts, n, level):
@@ -30,7 +31,14 @@ def test_each_side_misses_with_half_the_risk_and_one_rank_less_would_not_do(n, l
     assert above <= risk / 2 < above + chance_of([high - 1], n, level)
 
 
-@pytest.mark.parametrize(("n", "level"), [(10**6, 0.99), (10**12, 0.5), (10**10, 1e-8)])
+@pytest.mark.parametrize(
+    ("n", "level"),
+    [
+        (10**6, 0.99),
+        pytest.param(10**12, 0.5, marks=from_scipy("1.17.0", "its tails have 5 digits here")),
+        (10**10, 1e-8),
+    ],
+)
 def test_large_stages(n, level):
     low, high = enclosing_ranks(n, level, 0.01)
     law = stats.binom(n, level)
