@@ -10,8 +10,10 @@ from numpy.random import Generator
 
 from dmc.rules.checks.unsized import HALVED_CALLS
 from dmc.sampling.streams import numbers_drawn
+from dmc.values import Samples
 
-Sample = Callable[[Generator, int], Any]
+# It gives n samples as floats, with a column for each output.
+Sample = Callable[[Generator, int], Samples]
 
 _LEAST_SEED = 1 << 17
 _MOST_SHARED = 15  # A longer array of a fixed size is most likely a stock for a rejection step.
@@ -62,8 +64,9 @@ for _law in dir(Generator):
 
 def _counts(sample: Sample, rng: Generator, *calls: int) -> Counter[_Kind]:
     counting = Counting(rng.bit_generator)
-    for counting.n in calls:
-        sample(counting, counting.n)
+    for n in calls:
+        counting.n = n
+        sample(counting, n)
     return counting.counts
 
 

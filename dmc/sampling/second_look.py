@@ -11,14 +11,11 @@ from numpy.random import Generator
 from dmc.rules.checks.second_look import GLANCED_ROWS, NUDGED_ROWS
 from dmc.rules.requests import NEGLIGIBLE, Look, Role
 from dmc.sampling import checks
-from dmc.sampling.counting import halves_draw_more, surplus_of_halves
+from dmc.sampling.counting import Sample, halves_draw_more, surplus_of_halves
 from dmc.sampling.nudges import nudged
 from dmc.sampling.source import Batch, Binding, Drawable, Drawer
 from dmc.sampling.streams import stream
 from dmc.values import Samples
-
-# It gives n samples as floats, with a column for each output.
-Sample = Callable[[Generator, int], Samples]
 
 _STEP = 1 / 64  # This is so short that a smooth function is nearly linear along it.
 

@@ -43,14 +43,15 @@ def with_second_look(
     """
     if (goal.max_samples or _LEAST_BUDGET) < _LEAST_BUDGET:
         return (yield from rule)
-    answers: dict[Hashable, Draw] = {}
+    checked: set[Hashable] = set()  # the series
 
     def twice_for(draw: Draw, size: int, history: History) -> Draw:
         first = _first_call(draw, history) if uses_rng and not has_changed else {}
         return _twice(draw, max(size, 3 if uses_rng else PROBE_SIZE), goal, first)
 
     def checks_beside(draw: Draw, history: History) -> list[Draw]:
-        answers[draw.series], evaluations = draw, draw.size * draw.weight
+        checked.add(draw.series)
+        evaluations = draw.size * draw.weight
         twice = twice_for(draw, min(evaluations // _SHARE, _MOST_DRAWN_TWICE), history)
         worth_a_glance = uses_rng and not goal.timed and evaluations >= _LEAST_FOR_TRIALS
         return (
@@ -60,7 +61,7 @@ def with_second_look(
     def serve(request: Any) -> Steps[Any]:
         draws, checks = draws_of(request), []
         for draw in draws:
-            if draw.role.certifies and not (draw.series in answers or isinstance(draw, DrawUntil)):
+            if draw.role.certifies and not (draw.series in checked or isinstance(draw, DrawUntil)):
                 checks += checks_beside(draw, (yield AskHistory()))
         if not checks:
             return (yield request)
@@ -70,10 +71,10 @@ def with_second_look(
     outcome = yield from relay(rule, serve)
     history = yield AskHistory()
     # Only now is the length of a stopping rule's run known.
-    if not answers and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
+    if not checked and history.stages and isinstance(last := history.stages[-1].draw, DrawUntil):
         yield twice_for(last, history.n_samples // _STOPPING_SHARE, history)
     yield from () if uses_rng else _points_alone(outcome, goal, history)
-    yield from _look_closer(answers, method, goal, history) if uses_rng and not goal.timed else ()
+    yield from _look_closer(method, goal, history) if uses_rng and not goal.timed else ()
     return outcome
 
 
@@ -86,14 +87,12 @@ def _points_alone(outcome: Outcome, goal: Goal, history: History) -> Steps[None]
         yield _twice(last.draw, _POINTS_ALONE, goal, {Look.ALONE: True})
 
 
-def _look_closer(
-    answers: dict[Hashable, Draw], method: Method, goal: Goal, history: History
-) -> Steps[None]:
+def _look_closer(method: Method, goal: Goal, history: History) -> Steps[None]:
     """Follow up what a glance has found."""
     for glance in history.looks(Look.GLANCE):
         _, may_spread = glance.moments.mean
         if may_spread:
-            yield check_of(answers[glance.draw.series], Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
+            yield check_of(glance.draw, Look.NUDGE, _NUDGES, 3 * NUDGED_ROWS)
     yield from follow_up_unsized(method, goal, history)
 
 

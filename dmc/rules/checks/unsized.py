@@ -25,11 +25,14 @@ _NOTE = (
 
 
 def follow_up_unsized(method: Method, goal: Goal, history: History) -> Steps[None]:
+    glances = {glance.draw.series: glance.moments.mean[0] for glance in history.looks(Look.GLANCE)}
     for series in history.series():
+        if series in glances and not glances[series]:
+            continue
         stage = max(history.alike(series), key=lambda stage: stage.summary.n)
         tests = _long_calls(stage, room := _room(goal, history))
         tests += _many_calls(stage, goal, room - sum(test.size for test in tests))
-        if not (tests and (yield from _may_share(stage.draw, history))):
+        if not (tests and (series in glances or (yield from _may_share(stage.draw)))):
             continue
         if sampler_doubt(method, goal, history, uses_rng=True):
             return
@@ -42,10 +45,7 @@ def follow_up_unsized(method: Method, goal: Goal, history: History) -> Steps[Non
                 return
 
 
-def _may_share(draw: Draw, history: History) -> Steps[bool]:
-    for glance in history.looks(Look.GLANCE):
-        if glance.draw.series == draw.series:
-            return bool(glance.moments.mean[0])
+def _may_share(draw: Draw) -> Steps[bool]:
     return bool((yield check_of(draw, Look.HALVES_ONCE, 1, HALVES_SAMPLES)).mean)
 
 
